@@ -1,0 +1,1 @@
+"""The model language: reading, derivatives, conservation laws and compiled functions."""

@@ -1,0 +1,52 @@
+"""Finds and loads model files, bundled or the user's own."""
+
+import os
+from pathlib import Path
+
+from bifkit.errors import InputError
+from bifkit.model.model import Model
+from bifkit.model.tables import read_tables
+from bifkit.model.text import quoted, read_text, suggestion
+
+
+def bundled_files() -> dict[str, Path]:
+    """The file of each bundled model, by name."""
+    package = Path(__file__).parent.parent
+    folder = package / "bundled" if (package / "bundled").is_dir() else package.parent / "models"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(name: str | os.PathLike[str]) -> Path:
+    """The file that `name` stands for: a path if there is such a file, else a bundled model."""
+    text, bundled = os.fspath(name), bundled_files()
+    if os.path.exists(text) and not (text in bundled and os.path.isdir(text)):
+        return Path(text)
+    if text in bundled:
+        return bundled[text]
+    raise InputError(f"no file or bundled model {quoted(text)}{suggestion(text, bundled)}")
+
+
+def load(name: str | os.PathLike[str]) -> Model:
+    """Read a model from a file, or the bundled model of that name."""
+    path = locate(name)
+    tables = read_tables(read_text(path), path.name)
+    try:
+        return Model.from_dict(tables)
+    except InputError as problem:
+        if str(problem).startswith(path.name):
+            raise
+        raise InputError(f"{path.name}: {problem}") from None
+
+
+def models() -> dict[str, Model]:
+    """The bundled models, by name."""
+    return {name: load(path) for name, path in bundled_files().items()}
+
+
+def as_model(model: Model | str | os.PathLike[str]) -> Model:
+    """`model` itself, or the one that it names."""
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"expected a Model, a file or a bundled model's name, not {quoted(model)}")
+    return load(model)

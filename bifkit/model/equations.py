@@ -1,0 +1,148 @@
+"""A model's equations in symbols, with their compiled forms."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+import symengine as se
+
+from bifkit.model.algebra import TIME, Expr, Translator, evaluate
+from bifkit.model.entries import Frozen, Pulse
+from bifkit.model.field import Field
+from bifkit.model.text import error_at
+
+
+class Equations:
+    """Everything about a model that does not depend on the values of its parameters.
+
+    A *tap* is a state read at one lag. The first n taps are the present states, with lag
+    number 0, and `lags[0]` is zero. Compiled functions take `inputs`: taps, t, parameters.
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[str],
+        states: Sequence[str],
+        equations: Mapping[str, str],
+        definitions: Mapping[str, str],
+        initial: Mapping[str, str],
+        history: Mapping[str, str],
+        pulses: Sequence[Pulse],
+    ) -> None:
+        self.state_names = tuple(states)
+        self.parameter_names = tuple(map(str, parameters))
+        self._definitions = definitions
+        self._texts = (initial, pulses)
+        self.n = len(states)
+        words = self.translator()
+        self.rates = [words.expression(text) for text in equations.values()]
+        self.jumps = [
+            [words.expression(p.jump[s]) if s in p.jump else se.Integer(0) for s in states]
+            for p in pulses
+        ]
+        used = set().union(*(e.free_symbols for e in [*self.rates, *sum(self.jumps, [])]))
+        self.forced = any(TIME in rate.free_symbols for rate in self.rates)
+        self.time_in_jumps = any(TIME in e.free_symbols for jump in self.jumps for e in jump)
+        self.switches = list(words.switches)
+        self.states = list(words.states.values())
+        self.parameters = list(words.parameters.values())
+
+        delayed = {key: symbol for key, symbol in words.delayed.items() if symbol in used}
+        self.lags: list[Expr] = [se.Integer(0), *dict.fromkeys(lag for _, lag in delayed)]
+        self._lag_texts = words.lags
+        self.taps: list[Expr] = [*self.states, *delayed.values()]
+        self.tap_state = np.array([*range(self.n), *(states.index(name) for name, _ in delayed)])
+        self.tap_lag = np.array([0] * self.n + [self.lags.index(lag) for _, lag in delayed])
+        self.inputs: list[Expr] = [*self.taps, TIME, *self.parameters]
+
+        self.initial = [words.constant(initial[s], f"the initial {s}") for s in states]
+        self.history = [
+            words.constant(history[s], f"the history of {s}", time=True) if s in history else start
+            for s, start in zip(states, self.initial, strict=True)
+        ]
+        self.periods = [words.constant(p.every, "the pulse period") for p in pulses]
+        self.offsets = [words.constant(p.at, "the pulse offset") for p in pulses]
+        for text in definitions.values():
+            words.expression(text)
+        self.at_rest = {
+            symbol: words.states[name] for (name, _), symbol in words.delayed.items()
+        }
+        """Replaces each delayed state by the present one."""
+
+    def translator(self) -> Translator:
+        """A fresh translator for more expressions in this model's names."""
+        return Translator(self.state_names, self.parameter_names, self._definitions)
+
+    @property
+    def delayed(self) -> bool:
+        """Whether any state is read at an earlier time."""
+        return len(self.lags) > 1
+
+    def show(self, value: Expr) -> str:
+        """An expression in the parameters and present states, in the user's names."""
+        names = zip(
+            [*self.states, *self.parameters],
+            [*self.state_names, *self.parameter_names],
+            strict=True,
+        )
+        return str(value.xreplace({old: se.Symbol(new) for old, new in names})).replace("**", "^")
+
+    def check_values(self, values: Mapping[str, float]) -> None:
+        """Refuse parameter values at which the model has no meaning."""
+        numbers = dict(zip(self.parameters, values.values(), strict=True))
+        initial, pulses = self._texts
+        for lag in self.lags[1:]:
+            if not 0 <= (value := evaluate(lag, numbers)) < math.inf:
+                message = (
+                    f"the delay {self.show(lag)} is {value:g}, but a delay must be zero or more: "
+                    "write x(t - tau) with tau ≥ 0"
+                )
+                raise error_at(self._lag_texts[lag], message)
+        for pulse, period, offset in zip(pulses, self.periods, self.offsets, strict=True):
+            if not 0 < (value := evaluate(period, numbers)) < math.inf:
+                raise error_at(pulse.every, f"the pulse period is {value:g}; it must be positive")
+            if not math.isfinite(evaluate(offset, numbers)):
+                raise error_at(pulse.at, "the pulse offset is not finite")
+        for name, start in zip(self.state_names, self.initial, strict=True):
+            if not math.isfinite(evaluate(start, numbers)):
+                raise error_at(initial[name], f"the initial {name} is not finite")
+
+    @cached_property
+    def rate_field(self) -> Field:
+        """The right-hand sides."""
+        return Field(self.inputs, self.rates)
+
+    @cached_property
+    def jump_field(self) -> Field:
+        """The increments of the states, n for each pulse."""
+        return Field(self.inputs, [e for jump in self.jumps for e in jump])
+
+    @cached_property
+    def history_field(self) -> Field:
+        """The history, as a function of t and the parameters."""
+        return Field([TIME, *self.parameters], self.history)
+
+    @cached_property
+    def constant_history_field(self) -> Field:
+        """A constant history, as a function of t and its value."""
+        return Field([TIME, *self.states], self.states)
+
+    @cached_property
+    def constant_field(self) -> Field:
+        """Lags, initial state, pulse periods and pulse offsets, from the parameters."""
+        return Field(self.parameters, [*self.lags, *self.initial, *self.periods, *self.offsets])
+
+
+@lru_cache(maxsize=64)
+def translate(
+    parameters: tuple[str, ...],
+    states: tuple[str, ...],
+    equations: Frozen[str],
+    definitions: Frozen[str],
+    initial: Frozen[str],
+    history: Frozen[str],
+    pulses: tuple[Pulse, ...],
+) -> Equations:
+    """The equations with this text, translated and compiled only once in a process."""
+    return Equations(parameters, states, equations, definitions, initial, history, pulses)

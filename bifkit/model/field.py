@@ -1,0 +1,74 @@
+"""Vector-valued functions compiled by SymEngine's LLVM back end, and their exact derivatives."""
+
+import ctypes
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import symengine as se
+
+from bifkit.arrays import Floats, Ints
+from bifkit.model.algebra import Expr
+
+
+class Field:
+    """A compiled function from a vector of inputs to a vector of outputs."""
+
+    def __init__(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> None:
+        self.inputs, self.outputs = list(inputs), list(outputs)
+        self.size = len(self.outputs)
+        self._jacobians: dict[tuple[int, ...], Jacobian] = {}
+
+    @cached_property
+    def _compiled(self) -> Expr:
+        # SymEngine needs at least one input and one output.
+        inputs, outputs = self.inputs or [se.Symbol("_")], self.outputs or [se.Integer(0)]
+        return se.Lambdify(inputs, outputs, backend="llvm", cse=True, opt_level=2)
+
+    @cached_property
+    def pointer(self) -> Ints:
+        """The addresses by which a kernel calls this function, valid while it lives."""
+        function, context = self._compiled.as_ctypes()
+        return np.array([ctypes.cast(function, ctypes.c_void_p).value, context.value])
+
+    def __call__(self, inputs: Floats) -> Floats:
+        """The outputs for one vector of inputs, or for each row of a matrix of them."""
+        if inputs.shape[-1] != len(self.inputs):
+            raise ValueError(f"expected {len(self.inputs)} inputs, got {inputs.shape[-1]}")
+        inputs = np.ascontiguousarray(inputs, dtype=float)
+        outputs = np.empty((*inputs.shape[:-1], self.size))
+        if outputs.size:
+            from bifkit.model.jit import call_rows
+
+            rows = outputs.reshape(-1, self.size)
+            call_rows(self.pointer, inputs.reshape(len(rows), -1), rows)
+        return outputs
+
+    def jacobian(self, columns: Sequence[int]) -> "Jacobian":
+        """The derivatives with respect to the inputs numbered `columns`."""
+        key = tuple(columns)
+        if key not in self._jacobians:
+            self._jacobians[key] = Jacobian(self, key)
+        return self._jacobians[key]
+
+
+class Jacobian:
+    """The first derivatives of a field. Only those that are not identically zero are compiled."""
+
+    def __init__(self, field: Field, columns: Sequence[int]) -> None:
+        entries = []
+        for row, output in enumerate(field.outputs):
+            present = output.free_symbols
+            for column, index in enumerate(columns):
+                if field.inputs[index] in present:
+                    entries.append((row, column, output.diff(field.inputs[index])))
+        self.shape = (field.size, len(columns))
+        self.rows = np.array([entry[0] for entry in entries], dtype=np.int64)
+        self.columns = np.array([entry[1] for entry in entries], dtype=np.int64)
+        self.entries = Field(field.inputs, [entry[2] for entry in entries])
+
+    def __call__(self, inputs: Floats) -> Floats:
+        """The dense matrix, or one for each row of `inputs`."""
+        matrix = np.zeros((*inputs.shape[:-1], *self.shape))
+        matrix[..., self.rows, self.columns] = self.entries(inputs)
+        return matrix

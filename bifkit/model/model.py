@@ -1,0 +1,207 @@
+"""The model as the user wrote it: immutable text and numbers."""
+
+import copy
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Self
+
+from bifkit.errors import InputError
+from bifkit.model import entries
+from bifkit.model.algebra import FUNCTION_NAMES, evaluate
+from bifkit.model.entries import Claim, Frozen, Pulse
+from bifkit.model.equations import Equations, translate
+from bifkit.model.text import error_at, quoted
+from bifkit.settings import LIMITS
+
+Value = float | str
+"""A number, or the text of an expression."""
+
+_TABLE_NAMES = {"pulses": "pulse", "claims": "claim"}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """A delayed or pulsed model. The arguments are the tables of a model file.
+
+    Examples
+    --------
+    >>> Model(equations={"x": "r*x*(1 - x(t - tau))"}, parameters={"r": 1, "tau": 1},
+    ...       initial={"x": 0.5})
+    <Model: states x; r = 1, tau = 1>
+    """
+
+    title: str
+    source: str
+    nonnegative: bool
+    parameters: Frozen[float]
+    definitions: Frozen[str]
+    equations: Frozen[str]
+    initial: Frozen[str]
+    history: Frozen[str]
+    equilibrium: Frozen[str]
+    ranges: Frozen[tuple[str, ...]]
+    pulses: tuple[Pulse, ...]
+    claims: tuple[Claim, ...] = field(hash=False)
+
+    def __init__(
+        self,
+        *,
+        equations: Mapping[str, Value],
+        initial: Mapping[str, Value],
+        parameters: Mapping[str, Value] | None = None,
+        definitions: Mapping[str, Value] | None = None,
+        history: Mapping[str, Value] | None = None,
+        equilibrium: Mapping[str, Value] | None = None,
+        ranges: Mapping[str, Sequence[Value]] | None = None,
+        pulses: Sequence[Mapping[str, Any] | Pulse] = (),
+        claims: Sequence[str | Mapping[str, Any] | Claim] = (),
+        title: str = "",
+        source: str = "",
+        nonnegative: bool = False,
+    ) -> None:
+        table, text = entries.table, entries.expression
+        states = table(equations, "[equations]", text)
+        numbers = table(parameters, "[parameters]", entries.number)
+        vars(self).update(
+            title=entries.prose(title, "the title"),
+            source=entries.prose(source, "the source"),
+            nonnegative=entries.flag(nonnegative, "nonnegative"),
+            parameters=numbers,
+            definitions=table(definitions, "[definitions]", text),
+            equations=states,
+            initial=table(initial, "[initial]", text, states, "state"),
+            history=table(history, "[history]", text, states, "state"),
+            equilibrium=table(equilibrium, "[equilibrium]", text, states, "state"),
+            ranges=table(ranges, "[ranges]", entries.interval, numbers, "parameter"),
+            pulses=tuple(entries.pulse(item, states) for item in entries.several(pulses)),
+            claims=tuple(entries.claim(item, states, numbers) for item in entries.several(claims)),
+        )
+        self._check_names()
+        symbolic(self).check_values(self.parameters)
+        wanted_state(self)
+        for name, limits in self.ranges.items():
+            interval(self, limits, f"the range of {name}")
+
+    def _check_names(self) -> None:
+        if not 0 < len(self.equations) <= LIMITS.states:
+            raise InputError(f"a model needs from 1 to {LIMITS.states} equations")
+        seen: dict[str, str] = {}
+        groups = {
+            "parameter": self.parameters,
+            "state": self.equations,
+            "definition": self.definitions,
+        }
+        for kind, names in groups.items():
+            for name in names:
+                if name == "t" or name in FUNCTION_NAMES:
+                    meaning = "time" if name == "t" else "a function"
+                    raise error_at(name, f"{name} means {meaning}; give the {kind} another name")
+                if name in seen:
+                    raise error_at(name, f"{name} is used twice: as a {seen[name]} and a {kind}")
+                seen[name] = kind
+        for name in self.equations:
+            if name not in self.initial:
+                raise error_at(name, f"the state {name} has no value in [initial]")
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the states, in the order of their equations."""
+        return tuple(map(str, self.equations))
+
+    def set(self, values: Mapping[str, Value] | None = None, /, **more: Value) -> Self:
+        """A copy with other parameter values. Text is an expression in the present ones."""
+        changes = entries.table(
+            {**(values or {}), **more},
+            "the values to set",
+            lambda value, what: constant(self, entries.expression(value, what), what),
+            self.parameters,
+            "parameter",
+        )
+        model = self._with(parameters=Frozen({**self.parameters, **changes}))
+        symbolic(model).check_values(model.parameters)
+        return model
+
+    def near(self, values: Mapping[str, Value] | None = None, /, **more: Value) -> Self:
+        """A copy whose `[equilibrium]` is replaced: rough values, or `"> 0"`, for some states."""
+        wanted = entries.table(
+            {**(values or {}), **more}, "the equilibrium", entries.expression, self.states, "state"
+        )
+        model = self._with(equilibrium=wanted)
+        wanted_state(model)
+        return model
+
+    def _with(self, **changes: object) -> Self:
+        model = copy.copy(self)
+        vars(model).update(changes)
+        return model
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables of the model's file, as plain data."""
+        return {_TABLE_NAMES.get(key, key): value for key, value in _plain(self).items()}
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any]) -> Self:
+        """The model with these tables: the inverse of `to_dict`."""
+        arguments = {_TABLE_NAMES.get(item.name, item.name): item.name for item in fields(cls)}
+        found = entries.options(tables, "the model", list(arguments), ("equations", "initial"))
+        return cls(**{arguments[key]: value for key, value in found.items()})
+
+    def __repr__(self) -> str:
+        title = f" {quoted(self.title)}" if self.title else ""
+        values = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
+        return f"<Model{title}: states {', '.join(self.states)}; {values}>"
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {key: _plain(item) for key, item in vars(value).items() if item}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, str) else value
+
+
+def symbolic(model: Model) -> Equations:
+    """The model's equations in symbols, shared by all its copies with other parameter values."""
+    return translate(
+        tuple(model.parameters),
+        model.states,
+        model.equations,
+        model.definitions,
+        model.initial,
+        model.history,
+        model.pulses,
+    )
+
+
+def constant(model: Model, text: str, what: str) -> float:
+    """The value of an expression in the model's parameters."""
+    translator = symbolic(model).translator()
+    numbers = {translator.parameters[name]: value for name, value in model.parameters.items()}
+    value = evaluate(translator.constant(text, what), numbers)
+    if not math.isfinite(value):
+        raise error_at(text, f"{what} is not a finite real number")
+    return value
+
+
+def interval(model: Model, limits: object, what: str) -> tuple[float, float]:
+    """The two ends of a range, in order."""
+    texts = entries.interval(limits, what)
+    low, high = (constant(model, text, what) for text in texts)
+    if not low < high:
+        raise error_at(texts[0], f"{what} must run from a lower to a higher value")
+    return low, high
+
+
+def wanted_state(model: Model) -> list[tuple[int, str, float]]:
+    """`[equilibrium]` as (index of the state, one of `=<>`, value)."""
+    wanted = []
+    for name, text in model.equilibrium.items():
+        match = re.match(r"\s*([<>])(?!=)(.*)", text, re.DOTALL)
+        rest = entries.expression(match[2], f"the equilibrium's {name}") if match else text
+        value = constant(model, rest, f"the equilibrium's {name}")
+        wanted.append((model.states.index(name), match[1] if match else "=", value))
+    return wanted

@@ -1,0 +1,170 @@
+"""A model as numbers: what the numerical routes evaluate."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats
+from bifkit.errors import InputError
+from bifkit.model.algebra import evaluate
+from bifkit.model.model import Model, symbolic
+
+_MOST_PULSES_IN_PERIOD = 1000
+
+
+class Constants(NamedTuple):
+    """The quantities that follow from the parameters alone."""
+
+    lags: Floats
+    initial: Floats
+    periods: Floats
+    offsets: Floats
+
+
+class Schedule(NamedTuple):
+    """The pulses in (0, period]: their times, and which of the model's pulses act at each."""
+
+    period: float
+    times: Floats
+    fired: Bools
+
+
+class System:
+    """A model with some parameters set `free` to vary. `p` is always the whole vector."""
+
+    def __init__(self, model: Model, free: Sequence[str] = ()) -> None:
+        self.model = model
+        self.equations = symbolic(model)
+        self.n = self.equations.n
+        self.taps = len(self.equations.taps)
+        self.p = np.array(list(model.parameters.values()), dtype=float)
+        self.free_names = tuple(free)
+        self.free = [self.equations.parameter_names.index(name) for name in free]
+        self.free_inputs = [self.taps + 1 + index for index in self.free]
+        self.pulsed = bool(model.pulses)
+
+    def at(self, values: Floats | Sequence[float]) -> Floats:
+        """The parameter vector with the free parameters at `values`."""
+        p = self.p.copy()
+        p[self.free] = values
+        return p
+
+    def nearby(self, p: Floats, shift: float) -> Floats:
+        """`p` with the free parameters moved off any special values, such as zero."""
+        moved = p.copy()
+        factors = shift * np.sqrt(2.0 + np.arange(len(self.free)))
+        moved[self.free] += factors * np.where(p[self.free] == 0, 1.0, p[self.free])
+        return moved
+
+    def constants(self, p: Floats) -> Constants:
+        """Lags, initial state and pulse timing at `p`."""
+        values = self.equations.constant_field(p)
+        a = len(self.equations.lags)
+        b = a + self.n
+        c = b + len(self.equations.periods)
+        return Constants(values[:a], values[a:b], values[b:c], values[c:])
+
+    def constant_slopes(self, p: Floats) -> list[Constants]:
+        """The derivative of `constants` with respect to each free parameter."""
+        ends = np.cumsum([len(self.equations.lags), self.n, len(self.equations.periods)])
+        slopes = self.equations.constant_field.jacobian(self.free)(p)
+        return [Constants(*np.split(column, ends)) for column in slopes.T]
+
+    def inputs(self, taps: Floats, p: Floats, t: float | Floats = 0.0) -> Floats:
+        """The input vectors of the compiled functions."""
+        inputs = np.empty((*taps.shape[:-1], self.taps + 1 + p.shape[-1]))
+        inputs[..., : self.taps] = taps
+        inputs[..., self.taps] = t
+        inputs[..., self.taps + 1 :] = p
+        return inputs
+
+    def resting(self, x: Floats, p: Floats, t: float | Floats = 0.0) -> Floats:
+        """The input vectors for states that have been at `x` for ever."""
+        return self.inputs(x[..., self.equations.tap_state], p, t)
+
+    @cached_property
+    def merge_taps(self) -> Floats:
+        """Multiplying by this turns derivatives by tap into derivatives by resting state."""
+        return np.eye(self.n)[self.equations.tap_state]
+
+    def matrices(self, x: Floats, p: Floats) -> Floats:
+        """A[j] = ∂f/∂x(t − lag j) at the resting state `x`."""
+        equations = self.equations
+        jacobian = equations.rate_field.jacobian(range(self.taps))
+        matrices = np.zeros((len(equations.lags), self.n, self.n))
+        taps = jacobian.columns
+        matrices[equations.tap_lag[taps], jacobian.rows, equations.tap_state[taps]] = (
+            jacobian.entries(self.resting(x, p))
+        )
+        return matrices
+
+    def history(self, t: Floats, p: Floats) -> Floats:
+        """The history at each of the times `t`."""
+        return self.equations.history_field(np.column_stack([t, np.tile(p, (len(t), 1))]))
+
+    def on_a_kink(self, x: Floats, p: Floats) -> bool:
+        """Whether an `abs`, `min`, `max` or `heaviside` switches at the resting state `x`."""
+        equations = self.equations
+        if not equations.switches:
+            return False
+        inputs = self.resting(x, p)
+        sides = [inputs * (1 + sign * 1e-10 * np.linspace(1, 2, len(inputs))) for sign in (1, -1)]
+        for switch in equations.switches:
+            if switch.free_symbols & set(equations.taps):
+                a, b = (
+                    evaluate(switch, dict(zip(equations.inputs, side.tolist(), strict=True)))
+                    for side in sides
+                )
+                if a * b <= 0:
+                    return True
+        return False
+
+    def schedule(self, p: Floats) -> Schedule:
+        """The pulses of one common period."""
+        _, _, periods, offsets = self.constants(p)
+        period = float(periods[0]) * self._repeats
+        times, fired = pulse_times(periods, offsets, 0.0, period)
+        return Schedule(period, times, fired)
+
+    @cached_property
+    def _repeats(self) -> int:
+        """How many periods of the first pulse make the common period."""
+        periods = self.constants(self.p).periods
+        listed = ", ".join(f"{period:g}" for period in periods)
+        repeats = 1
+        for ratio in periods / periods[0]:
+            fraction = Fraction(float(ratio)).limit_denominator(_MOST_PULSES_IN_PERIOD)
+            repeats = math.lcm(repeats, fraction.numerator)
+            if abs(fraction - ratio) > 1e-12 * ratio or repeats > _MOST_PULSES_IN_PERIOD:
+                raise InputError(
+                    f"the pulse periods ({listed}) have no common period, so there is no "
+                    "Poincaré map; make their ratios simple fractions, or use simulate"
+                )
+        moved = self.constants(self.nearby(self.p, 0.01)).periods
+        if not np.allclose(moved / moved[0], periods / periods[0], rtol=1e-12, atol=0):
+            raise InputError(
+                f"varying {', '.join(self.free_names)} leaves the pulses with no common period; "
+                "write each period as a multiple of one parameter"
+            )
+        return repeats
+
+
+def pulse_times(periods: Floats, offsets: Floats, start: float, end: float) -> tuple[Floats, Bools]:
+    """The pulse times in (start, end], merged where they coincide, and which pulses act."""
+    slack = 1e-13 * max(abs(start), abs(end))
+    times, kinds = [np.empty(0)], [np.empty(0, dtype=np.int64)]
+    for kind, (period, offset) in enumerate(zip(periods, offsets, strict=True)):
+        first, last = (math.floor((t + slack - offset) / period) for t in (start, end))
+        times.append(offset + period * np.arange(first + 1, last + 1))
+        kinds.append(np.full(len(times[-1]), kind))
+    every, kind_of = np.concatenate(times), np.concatenate(kinds)
+    order = np.argsort(every)
+    new = np.diff(every[order], prepend=-np.inf) > slack
+    fired = np.zeros((int(new.sum()), len(periods)), dtype=bool)
+    fired[np.cumsum(new) - 1, kind_of[order]] = True
+    merged = every[order][new]
+    return np.where(merged > end - slack, end, merged), fired

@@ -1,0 +1,106 @@
+"""Users' text: decoding it, spelling its names one way, and pointing at places in it."""
+
+import codecs
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+from bifkit.errors import InputError
+from bifkit.settings import LIMITS
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "sigma tau upsilon phi chi psi omega"
+)
+GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
+_SPELLED = str.maketrans({letter: name for name, letter in GREEK.items()} | {"ς": "sigma"})
+
+
+class Text(str):
+    """A string that remembers where it was written: `line` is 0 if not in a file."""
+
+    __slots__ = ("column", "line", "origin")
+    origin: str
+    line: int
+    column: int
+
+    def __new__(cls, value: str, origin: str = "", line: int = 0, column: int = 1) -> Self:
+        text = super().__new__(cls, value)
+        text.origin, text.line, text.column = origin, line, column
+        return text
+
+
+def error_at(text: object, message: str, offset: int = 0) -> InputError:
+    """An error whose message starts with the place of character `offset` of `text`."""
+    if not isinstance(text, Text):
+        return InputError(message)
+    if not text.line:
+        return InputError(f"{text.origin}, character {offset + 1}: {message}")
+    before = text[:offset]
+    column = offset - before.rfind("\n") if "\n" in before else text.column + offset
+    line = text.line + before.count("\n")
+    return InputError(f"{text.origin}, line {line}, column {column}: {message}")
+
+
+def placed(value: str, origin: str) -> Text:
+    """`value` with a place: its own if it has one, else `origin`."""
+    return value if isinstance(value, Text) else Text(value, origin)
+
+
+def replaced(text: str, value: str) -> str:
+    """`value`, standing at the place of `text`."""
+    return Text(value, text.origin, text.line, text.column) if isinstance(text, Text) else value
+
+
+def spell(name: str) -> str:
+    """The one spelling of a name: β is beta, τ₁ is tau1, and both forms of μ are mu."""
+    return unicodedata.normalize("NFKC", name).strip().translate(_SPELLED)
+
+
+def quoted(value: object) -> str:
+    """Users' text made safe for a one-line message."""
+    text = " ".join(str(value).split())
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or the choice."""
+    names = [str(item) for item in known]
+    close = [item for item in names if item.lower() == name.lower()]
+    close = close or difflib.get_close_matches(name[:100], names, n=1)
+    if close:
+        return f"; did you mean '{close[0]}'?"
+    return f"; the choices are {', '.join(names)}" if 0 < len(names) <= 20 else ""
+
+
+def read_text(path: Path) -> str:
+    """The contents of a text file, in whichever common encoding an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(LIMITS.file_bytes + 1)
+    except OSError as problem:
+        raise InputError(f"cannot read {path}: {problem.strerror}") from None
+    if len(data) > LIMITS.file_bytes:
+        raise InputError(f"{path} is larger than the limit of {LIMITS.file_bytes} bytes")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    raise InputError(f"{path} is not a text file in UTF-8, UTF-16 or Windows-1252")
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ("utf-32",)
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ("utf-16",)
+    if b"\0" in data:
+        return ("utf-16-le",) if data[1::2].count(0) > data[::2].count(0) else ("utf-16-be",)
+    return ("utf-8", "cp1252")

@@ -1,0 +1,48 @@
+"""Tolerances and limits shared across the package, each with its reason."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Accuracies, all relative. They are not options: a model that needs others is a bug."""
+
+    newton: float = 1e-9
+    """Newton stops after a step this small; the error left is near its square."""
+    flow: float = 1e-13
+    """Local error of the flow in a Poincaré map, so that its flips are good to about 1e-11."""
+    simulation: float = 1e-9
+    """Default local error of `simulate`: the drift stays invisible over thousands of periods."""
+    zero: float = 1e-10
+    """A state this small beside its typical size counts as zero."""
+    exact_routes: float = 1e-8
+    """Stated accuracy of the formula and continuation routes, and of a formula in a claim."""
+    simulation_route: float = 1e-3
+    """Stated accuracy of a threshold measured from growth rates."""
+    claim: float = 0.01
+    """Default tolerance of a printed number in a claim."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Sizes far above real use, past which bifkit refuses instead of hanging."""
+
+    file_bytes: int = 1_000_000
+    nesting: int = 50
+    """Brackets in an expression or a file, and definitions that use definitions."""
+    states: int = 500
+    expression_size: int = 100_000
+    """Operations in one expression once its definitions are written out."""
+    exponent: int = 1000
+    """Product of nested numeric exponents; exact arithmetic on more would exhaust memory."""
+    output_values: int = 50_000_000
+    steps: int = 20_000_000
+    """Runge–Kutta steps of one simulation: some seconds of work."""
+    roots: int = 2000
+    """Characteristic roots near or right of the imaginary axis."""
+    branch_points: int = 5000
+    branches: int = 200
+
+
+TOLERANCES = Tolerances()
+LIMITS = Limits()

@@ -1,0 +1,1 @@
+"""The simulation route: time stepping, and growth rates measured from it."""

@@ -1,0 +1,122 @@
+"""The Poincaré map of a pulsed model, with derivatives from the variational equations."""
+
+from functools import lru_cache
+
+import numpy as np
+import symengine as se
+
+from bifkit.arrays import Floats
+from bifkit.model.absence import Absence
+from bifkit.model.algebra import TIME
+from bifkit.model.equations import Equations
+from bifkit.model.field import Field
+from bifkit.model.system import System
+from bifkit.settings import TOLERANCES
+from bifkit.simulation.run import TINY, new_work, no_output
+from bifkit.simulation.stepping import Functions, advance_rows
+
+STEP_BUDGET = 200_000
+"""Steps between two pulses, past which the flow counts as failed."""
+
+
+@lru_cache(maxsize=64)
+def _variational_field(equations: Equations, free: tuple[int, ...]) -> Field:
+    """x' = f and V' = f_x·V + (0 | f_p), for V = ∂x/∂(x₀, free parameters), without delays."""
+    n = equations.n
+    rates = [rate.xreplace(equations.at_rest) for rate in equations.rates]
+    columns = n + len(free)
+    v = [[se.Symbol(f"_v{i}_{j}") for j in range(columns)] for i in range(n)]
+    outputs = list(rates)
+    for rate in rates:
+        slopes = [rate.diff(state) for state in equations.states]
+        direct = [0] * n + [rate.diff(equations.parameters[index]) for index in free]
+        outputs += [
+            se.Add(direct[j], *(slopes[k] * v[k][j] for k in range(n))) for j in range(columns)
+        ]
+    flat = [symbol for row in v for symbol in row]
+    return Field([*equations.states, *flat, TIME, *equations.parameters], outputs)
+
+
+class PoincareMap:
+    """Takes the state just after t = 0 to the state just after the pulses' common period.
+
+    Any delays are taken as zero.
+    """
+
+    def __init__(self, system: System, scale: Floats, rtol: float = TOLERANCES.flow) -> None:
+        self.system, self.rtol = system, rtol
+        n, k = system.n, len(system.free)
+        self._field = _variational_field(system.equations, tuple(system.free))
+        sizes = np.abs(system.p[system.free])
+        sources = np.concatenate([scale, np.where(sizes > 0, sizes, 1.0)])
+        atol = rtol * np.outer(scale, 1 / sources)
+        # Infection may fall by e⁻¹⁰⁰ and rise again within a period: follow it in relative terms.
+        fragile = np.flatnonzero(Absence(system).can_die_out())
+        atol[fragile, fragile] = max(TINY, 1e-150)
+        self._work = new_work(
+            np.zeros(n * (1 + n + k)), rtol, np.concatenate([rtol * scale, atol.ravel()]), 2
+        )
+        self._output = no_output()
+        self._no_pulse = np.zeros((1, 0), dtype=bool)
+
+    def __call__(
+        self, x: Floats, p: Floats, repeats: int = 1, budget: int = STEP_BUDGET
+    ) -> tuple[Floats, Floats]:
+        """The image of each row of `x` after `repeats` periods, and its derivatives.
+
+        The derivatives are with respect to x and then the free parameters. Rows that the flow
+        cannot carry through come back as NaN.
+        """
+        system = self.system
+        n, size, count = system.n, len(self._work.y), len(x)
+        period, times, fired = system.schedule(p)
+        period_slope, time_slopes = self._timing_slopes(p, period, times, fired)
+        pointer = self._field.pointer
+        inputs = np.concatenate([np.zeros(size + 1), p])
+        functions = Functions(pointer, pointer, pointer, inputs, p, np.arange(size), np.zeros(size))
+        rows = np.empty((count, size))
+        rows[:, :n] = x
+        rows[:, n:] = np.eye(n, n + len(system.free)).ravel()
+        state, slopes = rows[:, :n], rows[:, n:].reshape(count, n, -1)
+        events = list(zip(times, fired, time_slopes, strict=True))
+        if not len(times) or times[-1] < period:
+            events.append((period, np.zeros(fired.shape[1], dtype=bool), period_slope))
+        now, shift = 0.0, np.zeros(len(system.free))
+        for lap in range(repeats):
+            for time, acting, time_slope in events:
+                # A segment whose ends move with a parameter gains f·dt at one and loses it at the other.
+                self._drift(state, slopes, p, now, -shift)
+                span = np.array([now, lap * period + time])
+                advance_rows(functions, self._work, self._output, rows, span, self._no_pulse, budget)
+                now, shift = span[1], lap * period_slope + time_slope
+                self._drift(state, slopes, p, now, shift)
+                if acting.any():
+                    self._jump(state, slopes, p, now, acting)
+        return state, slopes
+
+    def _timing_slopes(
+        self, p: Floats, period: float, times: Floats, fired: Floats
+    ) -> tuple[Floats, Floats]:
+        """How the period and each pulse time move with the free parameters."""
+        _, _, periods, offsets = self.system.constants(p)
+        slopes = self.system.constant_slopes(p)
+        kind = np.argmax(fired, axis=1)
+        laps = np.rint((times - offsets[kind]) / periods[kind])
+        moves = [s.offsets[kind] + laps * s.periods[kind] for s in slopes]
+        whole = np.array([s.periods[0] * period / periods[0] for s in slopes])
+        return whole, np.reshape(moves, (len(slopes), len(times))).T
+
+    def _drift(self, state: Floats, slopes: Floats, p: Floats, t: float, shift: Floats) -> None:
+        if shift.any():
+            rates = self.system.equations.rate_field(self.system.resting(state, p, t))
+            slopes[:, :, self.system.n :] += rates[:, :, None] * shift
+
+    def _jump(self, state: Floats, slopes: Floats, p: Floats, t: float, acting: Floats) -> None:
+        system, field = self.system, self.system.equations.jump_field
+        n, count = system.n, len(state)
+        inputs = system.resting(state, p, t)
+        derivatives = field.jacobian([*range(system.taps), *system.free_inputs])(inputs)
+        derivatives = derivatives.reshape(count, len(acting), n, -1)[:, acting].sum(axis=1)
+        state += field(inputs).reshape(count, -1, n)[:, acting].sum(axis=1)
+        slopes += derivatives[:, :, : system.taps] @ system.merge_taps @ slopes
+        slopes[:, :, n:] += derivatives[:, :, system.taps :]

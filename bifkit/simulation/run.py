@@ -1,0 +1,195 @@
+"""One simulation: sets up the stepper, feeds it the discontinuities, and explains a failure."""
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats
+from bifkit.errors import InputError, NumericsError
+from bifkit.model.absence import Absence
+from bifkit.model.system import System, pulse_times
+from bifkit.settings import LIMITS
+from bifkit.simulation import stepping
+from bifkit.simulation.stepping import Functions, Output, Work
+
+_ORDER = 8
+_MOST_ECHOES = 300
+_PULSES_AT_ONCE = 1000
+_STEPS_AT_ONCE = 100_000
+_MOST_STORED_VALUES = 100_000_000
+TINY = 1e-290
+"""Stands for an absolute tolerance of zero."""
+
+
+class Stalled(NumericsError):
+    """A simulation could not go on."""
+
+
+def new_work(y: Floats, rtol: float, atol: Floats, capacity: int) -> Work:
+    """A run's state at t = 0, with room for `capacity` steps of history."""
+    spans, pieces = np.zeros((capacity, 2)), np.zeros((capacity, 8, len(y)))
+    return Work(y.copy(), np.zeros(2), np.zeros(5, dtype=np.int64), spans, pieces, rtol, atol)
+
+
+def no_output() -> Output:
+    """Records nothing."""
+    return Output(np.empty(0), np.empty((0, 0)), np.empty((3, 0)))
+
+
+def absolute_tolerances(system: System, start: Floats, rtol: float) -> Floats:
+    """Tolerances that follow each state's own size.
+
+    A state that can die out gets none: an infection at 1e-30 still decides the next outbreak.
+    """
+    sizes = np.abs(start)
+    smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
+    atol = 1e-3 * rtol * np.where(sizes > 0, sizes, smallest)
+    return np.where(Absence(system).can_die_out() & (sizes > 0), TINY, np.maximum(atol, TINY))
+
+
+class Run:
+    """A simulation from t = 0, which can be carried on in stages."""
+
+    def __init__(
+        self,
+        system: System,
+        p: Floats,
+        rtol: float,
+        atol: Floats | None = None,
+        *,
+        start: Floats | None = None,
+        undelayed: bool = False,
+    ) -> None:
+        """`start` replaces the model's initial state and history with one constant state."""
+        equations = system.equations
+        self.system = system
+        lags, y, self._periods, self._offsets = system.constants(p)
+        self._lags = 0 * lags if undelayed else lags
+        history, history_inputs = equations.history_field, np.array([0.0, *p])
+        if start is not None:
+            y, history_inputs = start, np.array([0.0, *start])
+            history = equations.constant_history_field
+        self._functions = Functions(
+            equations.rate_field.pointer,
+            equations.jump_field.pointer if system.pulsed else equations.rate_field.pointer,
+            history.pointer if equations.delayed else equations.rate_field.pointer,
+            system.resting(y, p),
+            history_inputs,
+            equations.tap_state,
+            self._lags[equations.tap_lag],
+        )
+        atol = absolute_tolerances(system, y, rtol) if atol is None else atol
+        self._work = new_work(y, rtol, atol, 256)
+        self._echoes = _echoes(self._lags)
+        self.extremes = np.array([y, y, 0 * y])
+        """Rows: the least and greatest value of each state so far, and the time of the least."""
+        self.samples = np.empty((0, system.n))
+        """The states at the times last asked for, as far as the run got."""
+
+    @property
+    def t(self) -> float:
+        """The time reached."""
+        return float(self._work.clock[stepping.TIME])
+
+    @property
+    def y(self) -> Floats:
+        """The state at the time reached."""
+        return self._work.y.copy()
+
+    def sample(self, times: Floats, most_steps: int = LIMITS.steps) -> Floats:
+        """Go on to the last of `times`, and return the state at each."""
+        end, began = float(times[-1]), self.t
+        if (end - began) * np.sum(1 / self._periods) > LIMITS.steps:
+            raise InputError(f"a simulation to t = {end:g} has over {LIMITS.steps} pulses")
+        output = Output(times, np.empty((len(times), self.system.n)), self.extremes)
+        counts = self._work.counts
+        counts[[stepping.SAMPLE, stepping.STEPS, stepping.STIFF]] = 0
+        if not self._work.clock[stepping.STEP]:
+            self._work.clock[stepping.STEP] = 1e-6 * end
+        try:
+            while True:
+                stops, fired = self._stops(end)
+                counts[stepping.STOP] = 0
+                while self._advance(output, stops, fired, min(most_steps, _STEPS_AT_ONCE)):
+                    self._check_pace((self.t - began) / (end - began), most_steps)
+                if self.t >= end:
+                    return output.samples
+        finally:
+            self.samples = output.samples[: counts[stepping.SAMPLE]]
+
+    def _advance(self, output: Output, stops: Floats, fired: Bools, budget: int) -> bool:
+        """Take up to `budget` steps; true if there are more to take."""
+        work = self._work
+        status = stepping.advance(self._functions, work, output, stops, fired, budget)
+        if status == stepping.FAILED:
+            raise Stalled(self._failure())
+        if status == stepping.FULL:
+            if work.pieces.size > _MOST_STORED_VALUES:
+                raise Stalled(
+                    f"stopped at t = {self.t:.6g}: the model is stiff, and one delay spans more "
+                    "steps than can be stored"
+                )
+            spans, pieces = (np.concatenate([a, 0 * a]) for a in (work.spans, work.pieces))
+            self._work = work._replace(spans=spans, pieces=pieces)
+        return status != stepping.DONE
+
+    def _check_pace(self, fraction: float, most_steps: int) -> None:
+        steps, stiff = self._work.counts[[stepping.STEPS, stepping.STIFF]]
+        if steps < min(most_steps, 3 * _STEPS_AT_ONCE):
+            return
+        step = self._work.clock[stepping.STEP]
+        if 2 * stiff > steps and steps > fraction * most_steps:
+            raise Stalled(
+                f"stopped at t = {self.t:.6g}: the model is stiff (its fastest rate holds the step "
+                f"near {step:.1g}); replace the fastest process by its steady state, or stop sooner"
+            )
+        if steps > most_steps * min(1.0, 100 * fraction) * (1 + 9 * (most_steps == LIMITS.steps)):
+            raise Stalled(
+                f"stopped at t = {self.t:.6g} after {steps} steps of about {step:.1g}: the model is "
+                "stiff, or a rate switches back and forth, or the end is too far away"
+            )
+
+    def _failure(self) -> str:
+        y = self._work.y
+        sizes = np.where(np.isfinite(y), np.abs(y), np.inf)
+        name = self.system.model.states[int(np.argmax(sizes))]
+        start = np.abs(self.system.constants(self.system.p).initial).max()
+        if sizes.max() > 1e3 * (start or 1.0):
+            return f"the solution blows up at t = {self.t:.8g} ({name} grows without bound)"
+        state = ", ".join(f"{s} = {v:.6g}" for s, v in zip(self.system.model.states, y, strict=True))
+        return f"the solution ends at t = {self.t:.8g}, where a rate is not finite ({state})"
+
+    def _stops(self, end: float) -> tuple[Floats, Bools]:
+        """The next pulses, and the echoes that the delays make of them and of the start."""
+        periods, offsets, now = self._periods, self._offsets, self.t
+        end = min(end, now + _PULSES_AT_ONCE * periods.min(initial=np.inf))
+        if end <= now:
+            return np.empty(0), np.empty((0, len(periods)), dtype=bool)
+        pulses, acting = pulse_times(periods, offsets, now, end)
+        echoes = [self._echoes, np.array([end])]
+        for echo in self._echoes[self._echoes < end] if len(periods) else ():
+            echoes.append(echo + pulse_times(periods, offsets, max(0, now - echo), end - echo)[0])
+        others = np.sort(np.concatenate(echoes))
+        others = others[(others > now * (1 + 1e-13)) & (others < end * (1 - 1e-13))]
+        others = np.append(others[np.diff(others, prepend=-np.inf) > 1e-13 * others], end)
+        if len(pulses):
+            after = np.searchsorted(pulses, others * (1 - 1e-13)).clip(max=len(pulses) - 1)
+            others = others[np.abs(pulses[after] - others) > 1e-13 * others]
+        stops = np.concatenate([pulses, others])
+        fired = np.vstack([acting, np.zeros((len(others), len(periods)), dtype=bool)])
+        order = np.argsort(stops)
+        return stops[order], fired[order]
+
+
+def _echoes(lags: Floats) -> Floats:
+    """Sums of delays after which a jump is still felt in a derivative that the method uses.
+
+    With many delays the highest, smoothest, orders are left to the error control.
+    """
+    positive = np.unique(lags[lags > 0])
+    found = level = positive
+    for _ in range(_ORDER - 1):
+        level = np.sort((level[:, None] + positive).ravel())
+        level = level[np.diff(level, prepend=0) > 1e-13 * level]
+        if len(found) + len(level) > _MOST_ECHOES:
+            break
+        found = np.concatenate([found, level])
+    return found
