@@ -1,0 +1,57 @@
+"""Bifurcation analysis of delay and pulsed differential equations.
+
+The names below load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bifkit.errors import BifkitError, InputError, NumericsError
+    from bifkit.model.catalog import load, models
+    from bifkit.model.model import Model
+    from bifkit.results.reading import read
+    from bifkit.studies.check import check
+    from bifkit.studies.diagram import diagram
+    from bifkit.studies.formula import formula
+    from bifkit.studies.roots import roots
+    from bifkit.studies.simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BifkitError",
+    "InputError",
+    "Model",
+    "NumericsError",
+    "check",
+    "diagram",
+    "formula",
+    "load",
+    "models",
+    "read",
+    "roots",
+    "simulate",
+]
+
+_HOMES = {
+    "BifkitError": "errors",
+    "InputError": "errors",
+    "NumericsError": "errors",
+    "Model": "model.model",
+    "load": "model.catalog",
+    "models": "model.catalog",
+    "read": "results.reading",
+}
+"""The module of each name that is not a study."""
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'bifkit' has no attribute {name!r}")
+        return getattr(import_module(f"bifkit.{_HOMES.get(name, f'studies.{name}')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -40,6 +40,8 @@ class Limits:
     """Runge–Kutta steps of one simulation: some seconds of work."""
     roots: int = 2000
     """Characteristic roots near or right of the imaginary axis."""
+    side_branch_roots: int = 50
+    """Unstable roots at which a branch other than the analysed one is left."""
     branch_points: int = 5000
     branches: int = 200
 

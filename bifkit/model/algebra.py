@@ -18,7 +18,20 @@ Expr = Any
 
 TIME = se.Symbol("t")
 
-_SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan")
+_SMOOTH = (
+    "exp",
+    "log",
+    "sqrt",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "asin",
+    "acos",
+    "atan",
+)
 _FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {name: getattr(se, name) for name in _SMOOTH}
 _FUNCTIONS |= {"ln": se.log, "arcsin": se.asin, "arccos": se.acos, "arctan": se.atan}
 _KINKED = ("abs", "min", "max", "heaviside")

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any, Generic, TypeVar
 
 from bifkit.model.algebra import Translator, to_float
@@ -187,7 +187,9 @@ def claim(value: object, states: Collection[str], parameters: Collection[str]) -
     if isinstance(value, Claim):
         value = {key: item for key, item in vars(value).items() if item}
     keys = ("says", "where", "set", "equilibrium", "range", "within")
-    found = options({"says": value} if isinstance(value, str) else value, "[[claim]]", keys, keys[:1])
+    found = options(
+        {"says": value} if isinstance(value, str) else value, "[[claim]]", keys, keys[:1]
+    )
     says = prose(found["says"], "what a claim says")
     return Claim(
         says=placed(found["says"], f"the claim {quoted(says)}"),
@@ -199,3 +201,14 @@ def claim(value: object, states: Collection[str], parameters: Collection[str]) -
         range=interval(found["range"], "a claim's range") if "range" in found else (),
         within=expression(found["within"], "a claim's within") if "within" in found else "",
     )
+
+
+def plain(value: Any) -> Any:
+    """An entry as plain dictionaries, lists and text, without what is empty."""
+    if is_dataclass(value):
+        return {key: plain(item) for key, item in vars(value).items() if item}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, str) else value

@@ -1,5 +1,6 @@
 """A model's equations in symbols, with their compiled forms."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -41,7 +42,7 @@ class Equations:
             [words.expression(p.jump[s]) if s in p.jump else se.Integer(0) for s in states]
             for p in pulses
         ]
-        used = set().union(*(e.free_symbols for e in [*self.rates, *sum(self.jumps, [])]))
+        used = set().union(*(e.free_symbols for e in [*self.rates, *itertools.chain(*self.jumps)]))
         self.forced = any(TIME in rate.free_symbols for rate in self.rates)
         self.time_in_jumps = any(TIME in e.free_symbols for jump in self.jumps for e in jump)
         self.switches = list(words.switches)
@@ -65,9 +66,7 @@ class Equations:
         self.offsets = [words.constant(p.at, "the pulse offset") for p in pulses]
         for text in definitions.values():
             words.expression(text)
-        self.at_rest = {
-            symbol: words.states[name] for (name, _), symbol in words.delayed.items()
-        }
+        self.at_rest = {symbol: words.states[name] for (name, _), symbol in words.delayed.items()}
         """Replaces each delayed state by the present one."""
 
     def translator(self) -> Translator:

@@ -4,7 +4,7 @@ import copy
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from bifkit.errors import InputError
@@ -139,7 +139,7 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """The tables of the model's file, as plain data."""
-        return {_TABLE_NAMES.get(key, key): value for key, value in _plain(self).items()}
+        return {_TABLE_NAMES.get(key, key): value for key, value in entries.plain(self).items()}
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Self:
@@ -152,16 +152,6 @@ class Model:
         title = f" {quoted(self.title)}" if self.title else ""
         values = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
         return f"<Model{title}: states {', '.join(self.states)}; {values}>"
-
-
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        return {key: _plain(item) for key, item in vars(value).items() if item}
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, str) else value
 
 
 def symbolic(model: Model) -> Equations:

@@ -106,6 +106,14 @@ class System:
         """The history at each of the times `t`."""
         return self.equations.history_field(np.column_stack([t, np.tile(p, (len(t), 1))]))
 
+    def named(self, x: Floats) -> dict[str, float]:
+        """A state by the names of its parts."""
+        return dict(zip(self.model.states, (x + 0.0).tolist(), strict=True))
+
+    def describe(self, x: Floats) -> str:
+        """A state, for a message."""
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.named(x).items())
+
     def on_a_kink(self, x: Floats, p: Floats) -> bool:
         """Whether an `abs`, `min`, `max` or `heaviside` switches at the resting state `x`."""
         equations = self.equations

@@ -60,7 +60,9 @@ class Terms:
         lag = equations.lags[term.lag]
         present = term.shape.free_symbols
         change = {TIME: TIME + lag}
-        for tap, state, j in zip(equations.taps, equations.tap_state, equations.tap_lag, strict=True):
+        for tap, state, j in zip(
+            equations.taps, equations.tap_state, equations.tap_lag, strict=True
+        ):
             if tap in present:
                 change[tap] = se.Symbol(f"{state}@{se.expand(equations.lags[j] - lag)}")
         return term.shape.xreplace(change)

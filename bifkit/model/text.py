@@ -39,7 +39,7 @@ def error_at(text: object, message: str, offset: int = 0) -> InputError:
     if not isinstance(text, Text):
         return InputError(message)
     if not text.line:
-        return InputError(f"{text.origin}, character {offset + 1}: {message}")
+        return InputError(f"{text.origin}, character {text.column + offset}: {message}")
     before = text[:offset]
     column = offset - before.rfind("\n") if "\n" in before else text.column + offset
     line = text.line + before.count("\n")

@@ -51,13 +51,18 @@ class PoincareMap:
         sources = np.concatenate([scale, np.where(sizes > 0, sizes, 1.0)])
         atol = rtol * np.outer(scale, 1 / sources)
         # Infection may fall by e⁻¹⁰⁰ and rise again within a period: follow it in relative terms.
-        fragile = np.flatnonzero(Absence(system).can_die_out())
-        atol[fragile, fragile] = max(TINY, 1e-150)
+        self._scale, self._fragile = scale, Absence(system).can_die_out()
+        fragile = np.flatnonzero(self._fragile)
+        atol[fragile, fragile] = 1e-150
         self._work = new_work(
             np.zeros(n * (1 + n + k)), rtol, np.concatenate([rtol * scale, atol.ravel()]), 2
         )
         self._output = no_output()
         self._no_pulse = np.zeros((1, 0), dtype=bool)
+
+    def tolerances(self, x: Floats, rtol: float) -> Floats:
+        """Absolute tolerances for a simulation from `x` without the variational equations."""
+        return np.where(self._fragile & (x != 0), TINY, rtol * self._scale)
 
     def __call__(
         self, x: Floats, p: Floats, repeats: int = 1, budget: int = STEP_BUDGET
@@ -84,10 +89,12 @@ class PoincareMap:
         now, shift = 0.0, np.zeros(len(system.free))
         for lap in range(repeats):
             for time, acting, time_slope in events:
-                # A segment whose ends move with a parameter gains f·dt at one and loses it at the other.
+                # If a parameter moves a segment's ends, it loses f·dt at one and gains it at one.
                 self._drift(state, slopes, p, now, -shift)
                 span = np.array([now, lap * period + time])
-                advance_rows(functions, self._work, self._output, rows, span, self._no_pulse, budget)
+                advance_rows(
+                    functions, self._work, self._output, rows, span, self._no_pulse, budget
+                )
                 now, shift = span[1], lap * period_slope + time_slope
                 self._drift(state, slopes, p, now, shift)
                 if acting.any():

@@ -31,7 +31,7 @@ def new_work(y: Floats, rtol: float, atol: Floats, capacity: int) -> Work:
 
 def no_output() -> Output:
     """Records nothing."""
-    return Output(np.empty(0), np.empty((0, 0)), np.empty((3, 0)))
+    return Output(np.empty(0), np.empty((0, 0)), np.empty((2, 0)))
 
 
 def absolute_tolerances(system: System, start: Floats, rtol: float) -> Floats:
@@ -79,8 +79,8 @@ class Run:
         atol = absolute_tolerances(system, y, rtol) if atol is None else atol
         self._work = new_work(y, rtol, atol, 256)
         self._echoes = _echoes(self._lags)
-        self.extremes = np.array([y, y, 0 * y])
-        """Rows: the least and greatest value of each state so far, and the time of the least."""
+        self.extremes = np.array([y, y])
+        """Rows: the least and greatest value of each state so far."""
         self.samples = np.empty((0, system.n))
         """The states at the times last asked for, as far as the run got."""
 
@@ -143,8 +143,8 @@ class Run:
             )
         if steps > most_steps * min(1.0, 100 * fraction) * (1 + 9 * (most_steps == LIMITS.steps)):
             raise Stalled(
-                f"stopped at t = {self.t:.6g} after {steps} steps of about {step:.1g}: the model is "
-                "stiff, or a rate switches back and forth, or the end is too far away"
+                f"stopped at t = {self.t:.6g} after {steps} steps of about {step:.1g}: the model "
+                "is stiff, or a rate switches back and forth, or the end is too far away"
             )
 
     def _failure(self) -> str:
@@ -154,7 +154,7 @@ class Run:
         start = np.abs(self.system.constants(self.system.p).initial).max()
         if sizes.max() > 1e3 * (start or 1.0):
             return f"the solution blows up at t = {self.t:.8g} ({name} grows without bound)"
-        state = ", ".join(f"{s} = {v:.6g}" for s, v in zip(self.system.model.states, y, strict=True))
+        state = self.system.describe(y)
         return f"the solution ends at t = {self.t:.8g}, where a rate is not finite ({state})"
 
     def _stops(self, end: float) -> tuple[Floats, Bools]:

@@ -44,7 +44,7 @@ class Work(NamedTuple):
 
 
 class Output(NamedTuple):
-    """What to record: `samples` at `times`, and `extremes` as rows (least, greatest, time of least).
+    """What to record: `samples` at `times`, and `extremes` as rows of least and greatest.
 
     Empty arrays switch either off.
     """
@@ -165,9 +165,8 @@ def _store(w: Work, slopes: Floats, h: float, straight: bool) -> float:
 
 
 @kernel
-def _note(extremes: Floats, i: int, value: float, t: float) -> None:
-    if value < extremes[0, i]:
-        extremes[0, i], extremes[2, i] = value, t
+def _note(extremes: Floats, i: int, value: float) -> None:
+    extremes[0, i] = min(extremes[0, i], value)
     extremes[1, i] = max(extremes[1, i], value)
 
 
@@ -217,7 +216,7 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
                 out.samples[counts[SAMPLE], i] = y[i]
             counts[SAMPLE] += 1
         for i in range(extremes.shape[1]):
-            _note(extremes, i, y[i], t)
+            _note(extremes, i, y[i])
         if counts[STOP] == len(stops):
             return DONE
         if budget <= 0:
@@ -275,10 +274,10 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
                 out.samples[counts[SAMPLE], i] = _dense(w.pieces, k, i, x)
             counts[SAMPLE] += 1
         for i in range(extremes.shape[1]):
-            _note(extremes, i, slopes[17, i], end)
+            _note(extremes, i, slopes[17, i])
             if slopes[0, i] * slopes[12, i] < 0.0:
                 x = _turning_point(w.pieces, k, i, np.sign(slopes[0, i]))
-                _note(extremes, i, _dense(w.pieces, k, i, x), t + x * h)
+                _note(extremes, i, _dense(w.pieces, k, i, x))
         if longest > 0.0:
             counts[PIECES] += 1
 

@@ -1,0 +1,5 @@
+"""`python -m bifkit`."""
+
+from bifkit.cli.main import main
+
+main()

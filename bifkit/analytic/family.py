@@ -1,0 +1,120 @@
+"""The analysed equilibrium as a function of a parameter that is a delay."""
+
+import bisect
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from bifkit.analytic.balls import Ball, NotApplicable, exact, to_float
+from bifkit.analytic.equilibrium import Lost, Rest, solve
+from bifkit.analytic.frozen import Equation, count_unstable
+from bifkit.arrays import Floats
+from bifkit.model.algebra import evaluate
+from bifkit.model.laws import Laws
+from bifkit.model.model import Model
+from bifkit.model.system import System
+
+_HIGHEST_POWER = 24
+_MOST_STATES = 60
+
+
+def rest_of(system: System, state: Floats) -> tuple[Laws, Rest]:
+    """The equilibrium next to `state` at the system's own parameter values."""
+    if system.pulsed:
+        raise NotApplicable("the formula route covers equilibria, and this model has pulses")
+    if system.n > _MOST_STATES:
+        raise NotApplicable(f"the formula route covers up to {_MOST_STATES} states")
+    laws = Laws(system)
+    return laws, solve(laws, [exact(value) for value in state], system.p, _sizes(system, state))
+
+
+def _sizes(system: System, state: Floats) -> Floats:
+    sizes = np.where(state != 0, np.abs(state), np.abs(system.constants(system.p).initial))
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+class Family:
+    """Solves for the equilibrium at any value of the parameter, starting from its neighbours."""
+
+    def __init__(self, model: Model, state: Floats, parameter: str) -> None:
+        self.system = system = System(model, [parameter])
+        self.laws, rest = rest_of(system, state)
+        self.start = model.parameters[parameter]
+        self.sizes = _sizes(system, state)
+        equations = system.equations
+        symbol = equations.parameters[system.free[0]]
+        self.powers = self._powers(parameter)
+        base = next(j for j, k in enumerate(self.powers) if k)
+        self.delay = equations.lags[base] / self.powers[base]
+        """The delay h in z = exp(−λh), in symbols."""
+        elsewhere = [*equations.rates, *(equations.initial if self.laws.count else ())]
+        self.constant = not (
+            self.laws.integral
+            or any(symbol in value.free_symbols for value in elsewhere)
+            or any(symbol in lag.diff(symbol).free_symbols for lag in equations.lags)
+        )
+        """Whether the parameter changes nothing but the lags, and those linearly."""
+        self._values = [self.start]
+        self._known = {self.start: Equation(rest, rest.lags, self.powers)}
+
+    def _powers(self, parameter: str) -> list[int]:
+        """How many times each lag holds the common delay."""
+        system = self.system
+        points = [system.nearby(system.p, shift) for shift in (0.1, 0.2)]
+        slopes = np.array([system.constant_slopes(p)[0].lags for p in points])
+        if not slopes.any():
+            raise NotApplicable(f"the formula route varies a delay, and {parameter} is not one")
+        ratios = slopes / slopes.max(axis=1, keepdims=True) if slopes.min() >= 0 else slopes * 0
+        fractions = [Fraction(r).limit_denominator(_HIGHEST_POWER) for r in ratios[0].tolist()]
+        common = math.lcm(*(fraction.denominator for fraction in fractions))
+        simple = np.allclose(ratios, [float(f) for f in fractions], rtol=1e-12, atol=0)
+        if not (ratios.any() and simple and common <= _HIGHEST_POWER):
+            raise NotApplicable(f"the delays do not grow with {parameter} in simple proportions")
+        return [int(fraction * common) for fraction in fractions]
+
+    def delay_at(self, value: float) -> float:
+        """The delay h at this value of the parameter."""
+        numbers = zip(
+            self.system.equations.parameters, self.system.at([value]).tolist(), strict=True
+        )
+        return evaluate(self.delay, dict(numbers))
+
+    def at(self, value: float) -> Equation:
+        """The characteristic equation at `value`. Raises `Lost` if no neighbour is near."""
+        if value not in self._known:
+            index = bisect.bisect(self._values, value)
+            first = min(max(index - 1, 0), max(len(self._values) - 2, 0))
+            near = self._values[first : first + 2]
+            a, b = (self._known[near[k]].rest.x for k in (0, -1))
+            share: Ball = 0
+            if len(near) == 2:
+                share = (exact(value) - exact(near[0])) / (exact(near[1]) - exact(near[0]))
+            guess = [u + share * (v - u) for u, v in zip(a, b, strict=True)]
+            rest = solve(self.laws, guess, self.system.at([value]), self.sizes)
+            found, guessed, start, end = (_floats(x) for x in (rest.x, guess, a, b))
+            scale = np.abs(found) + self.sizes
+            moved = min(np.max(np.abs(found - x) / scale) for x in (start, end))
+            missed = np.max(np.abs(found - guessed) / scale)
+            if index in (0, len(self._values)) and missed > (
+                0.3 * moved + 1e-9 if near[1:] else 1e-3
+            ):
+                raise Lost("the equilibrium bends too sharply")
+            if np.any((found == 0) & (np.abs(guessed) > 0.01 * np.maximum(abs(start), abs(end)))):
+                raise Lost("Newton's method fell onto a branch with a state absent")
+            self._values.insert(index, value)
+            self._known[value] = Equation(rest, rest.lags, self.powers)
+        return self._known[value]
+
+    def state(self, value: float) -> Floats:
+        """The equilibrium at `value`."""
+        return _floats(self.at(value).rest.x)
+
+    def unstable(self, value: float) -> int:
+        """The count of unstable roots at `value`."""
+        weights = self.laws.weights(self.system.at([value]))
+        return count_unstable(self.at(value).rest, weights, self.laws.pivots.tolist())
+
+
+def _floats(values: list[Ball]) -> Floats:
+    return np.array([to_float(value) for value in values])

@@ -1,0 +1,187 @@
+"""The frequencies at which roots can cross the imaginary axis, for fixed Jacobians.
+
+Each lag is kⱼ·h + bⱼ, and z = exp(−λh). A root λ = iω needs a solution z of det Δ = 0 on the unit
+circle. With z = exp(−i·angle) it is then on the axis wherever ω·h = angle + 2πk.
+"""
+
+import cmath
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, acb_poly, arb, arb_mat, arb_poly, fmpq, fmpq_poly
+from scipy.optimize import brentq, minimize_scalar
+
+from bifkit.analytic.balls import Ball, NotApplicable, is_zero
+from bifkit.arrays import Complexes, Floats
+
+_MOST_SAMPLES = 20_000
+
+
+class Crossing(NamedTuple):
+    """`direction` is 1 if the pair moves right as h grows."""
+
+    omega: float
+    angle: float
+    direction: int
+
+
+def characteristic_polynomial(matrices: Sequence[Ball], powers: Sequence[int]) -> list[list[Ball]]:
+    """c[k][j], the coefficient of zᵏ·λʲ in det(λI − Σ A[j]·z^powers[j]), by interpolation in z."""
+    n = matrices[0].nrows()
+    degree = sum(
+        max(k for a, k in zip(matrices, powers, strict=True) if not k or _has_row(a, i))
+        for i in range(n)
+    )
+    points = [arb(fmpq(2 * i - degree, max(degree, 1))) for i in range(degree + 1)]
+    values = []
+    for z in points:
+        terms = [
+            a * math.prod([z] * k, start=arb(1)) for a, k in zip(matrices, powers, strict=True)
+        ]
+        values.append(sum(terms[1:], terms[0]).charpoly().coeffs())
+    basis = arb_mat([[math.prod([z] * k, start=arb(1)) for k in range(degree + 1)] for z in points])
+    table = [
+        [arb(0) if is_zero(c) else c for c in row] for row in basis.solve(arb_mat(values)).tolist()
+    ]
+    while all(c.is_zero() for c in table[-1]):
+        table.pop()
+    return table
+
+
+def _has_row(matrix: Ball, i: int) -> bool:
+    return any(not matrix[i, k].is_zero() for k in range(matrix.ncols()))
+
+
+def frequency_polynomial(p: Sequence[Ball], q: Sequence[Ball]) -> list[Ball]:
+    """|P(iω)|² − |Q(iω)|² as a polynomial in ω²."""
+
+    def squared(coefficients: Sequence[Ball]) -> Ball:
+        mirrored = [-c if j % 2 else c for j, c in enumerate(coefficients)]
+        return arb_poly(list(coefficients)) * arb_poly(mirrored)
+
+    even = (squared(p) - squared(q)).coeffs()[::2]
+    return [arb(0) if is_zero(c) else -c if j % 2 else c for j, c in enumerate(even)]
+
+
+def from_polynomial(p: Sequence[Ball], q: Sequence[Ball]) -> list[Crossing]:
+    """The crossings of P(λ) + Q(λ)·z, from the positive roots of the frequency polynomial.
+
+    The angle comes from z = −P/Q, that is from sine and cosine together, and the direction is
+    the sign of the polynomial's slope.
+    """
+    coefficients = frequency_polynomial(p, q)
+    rational = []
+    for value in coefficients:
+        mantissa, exponent = value.mid().man_exp()
+        rational.append(fmpq(mantissa) * fmpq(2) ** int(exponent))
+    slope = arb_poly(coefficients).derivative()
+    crossings = []
+    for root, _ in fmpq_poly(rational).complex_roots():
+        if not (root.imag.is_zero() and root.real > 0):
+            continue
+        omega = root.real.sqrt()
+        # A double root only touches the axis, or is a root of both P and Q and stays on it.
+        if not is_zero(direction := slope(root.real * arb(1, 1e-25))):
+            z = complex(-acb_poly(list(p))(acb(0, omega)) / acb_poly(list(q))(acb(0, omega)))
+            crossings.append(Crossing(float(omega), _angle(z), 1 if direction > 0 else -1))
+    return sorted(crossings)
+
+
+def _angle(z: complex) -> float:
+    angle = -cmath.phase(z)
+    return 0.0 if abs(angle) < 1e-13 else angle % (2 * math.pi)
+
+
+def from_eigenvalues(matrices: Floats, powers: Sequence[int], offsets: Floats) -> list[Crossing]:
+    """The crossings for any degree in z and with other delays held fixed.
+
+    For each ω, w = 1/z is an eigenvalue of a companion matrix. The moduli, in order of size, are
+    continuous in ω: each is followed over a grid, and refined where it passes or nears 1.
+    """
+    pencil = _Pencil(matrices, powers, offsets)
+    grid = pencil.grid()
+    gaps = np.concatenate([pencil.gaps(part) for part in np.array_split(grid, len(grid) // 50 + 1)])
+    crossings = []
+    for rank in np.flatnonzero(gaps.max(axis=0, initial=-1.0) > -0.5):
+
+        def gap(omega: float, rank: int = int(rank)) -> float:
+            return float(pencil.gaps(np.array([omega]))[0, rank])
+
+        samples = dict(zip(grid.tolist(), gaps[:, rank].tolist(), strict=True))
+        before, here, after = gaps[:-2, rank], gaps[1:-1, rank], gaps[2:, rank]
+        turning = ((here - before) * here < 0) & ((after - here) * here > 0)
+        close = np.abs(here) < 4 * (np.abs(before - here) + np.abs(after - here))
+        for i in np.flatnonzero(turning & close & (np.abs(here) > 1e-9)):
+            sign, bounds = np.sign(here[i]), (grid[i], grid[i + 2])
+            options = {"xatol": 1e-10 * grid[i]}
+            best = minimize_scalar(
+                lambda w, sign=sign: sign * gap(w), bounds=bounds, method="bounded", options=options
+            )
+            samples[float(best.x)] = gap(float(best.x))
+        clear = sorted(item for item in samples.items() if abs(item[1]) > 1e-9)
+        for (low, at_low), (high, at_high) in itertools.pairwise(clear):
+            if at_low * at_high < 0:
+                omega = float(brentq(gap, low, high, xtol=1e-300, rtol=1e-15))
+                w = pencil.eigenvalues(np.array([omega]))[0, rank]
+                crossings.append(Crossing(omega, _angle(1 / w), 1 if at_low > 0 else -1))
+    return _separate(pencil, sorted(crossings))
+
+
+def _separate(pencil: "_Pencil", crossings: list[Crossing]) -> list[Crossing]:
+    """Where several eigenvalues reach the circle at one frequency, give each its own angle."""
+    separated: list[Crossing] = []
+    while crossings:
+        group = [c for c in crossings if c.omega - crossings[0].omega < 1e-9 * c.omega]
+        crossings = crossings[len(group) :]
+        if len(group) > 1:
+            omega = group[0].omega
+            now, later = pencil.eigenvalues(np.array([omega, omega * (1 + 1e-6)]))
+            group = [
+                Crossing(
+                    omega, _angle(1 / w), 1 if abs(later[np.argmin(abs(later - w))]) < 1 else -1
+                )
+                for w in now[np.argsort(np.abs(np.abs(now) - 1))[: len(group)]]
+            ]
+        separated += group
+    return separated
+
+
+class _Pencil:
+    def __init__(self, matrices: Floats, powers: Sequence[int], offsets: Floats) -> None:
+        self.matrices, self.powers, self.offsets = matrices, np.array(powers), offsets
+        self.n, self.degree = matrices.shape[1], max(powers)
+
+    def grid(self) -> Floats:
+        """Frequencies up to the spectral radius of Σ|A|, which no root on the axis exceeds."""
+        bound = 1.05 * np.abs(np.linalg.eigvals(np.abs(self.matrices).sum(axis=0))).max()
+        if not bound:
+            return np.array([1.0, 2.0, 3.0])
+        parts = [self.matrices.sum(axis=0), self.matrices[self.powers == 0].sum(axis=0)]
+        own = np.linalg.eigvals(np.array(parts)).ravel()
+        least = np.abs(own[np.abs(own) > 1e-9 * bound]).min(initial=bound)
+        count = 200 + 8 * bound * np.abs(self.offsets).max()
+        if count > _MOST_SAMPLES:
+            raise NotApplicable("the other delays are too long beside the model's fastest rate")
+        resonances = own.imag[own.imag > 1e-9 * bound] * (1 + 1e-7)
+        logarithmic = np.geomspace(1e-4 * least, bound, int(30 * np.log10(1e4 * bound / least)))
+        grid = np.unique([*np.linspace(0, bound, int(count))[1:], *logarithmic, *resonances])
+        return grid[np.diff(grid, prepend=0) > 1e-6 * grid]
+
+    def eigenvalues(self, omegas: Floats) -> Complexes:
+        """The values of 1/z at each frequency, the largest first."""
+        n, size = self.n, self.n * self.degree
+        terms = np.exp(-1j * omegas[:, None] * self.offsets)[:, :, None, None] * self.matrices
+        blocks = [terms[:, self.powers == k].sum(axis=1) for k in range(self.degree + 1)]
+        companion = np.tile(np.eye(size, k=-n, dtype=complex), (len(omegas), 1, 1))
+        present = 1j * omegas[:, None, None] * np.eye(n) - blocks[0]
+        companion[:, :n] = np.linalg.solve(present, np.concatenate(blocks[1:], axis=2))
+        values = np.linalg.eigvals(companion)
+        return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1), axis=1)
+
+    def gaps(self, omegas: Floats) -> Floats:
+        """How far each modulus is from 1, on a scale from −1 to 1."""
+        moduli = np.abs(self.eigenvalues(omegas))
+        return np.asarray((moduli - 1) / (moduli + 1))

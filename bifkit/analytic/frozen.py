@@ -1,0 +1,77 @@
+"""The characteristic equation at one equilibrium, with its coefficients held as they are."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bifkit.analytic import frequencies
+from bifkit.analytic.balls import Ball, NotApplicable, is_zero, to_float
+from bifkit.analytic.equilibrium import Rest
+from bifkit.analytic.frequencies import Crossing
+from bifkit.arrays import Floats
+
+_MOST_STATES_IN_POLYNOMIAL = 16
+
+
+class Equation:
+    """det Δ(λ) as a function of one delay h, of which lag j holds `powers[j]` times as much.
+
+    What is left of each of `lags` stays fixed.
+    """
+
+    def __init__(self, rest: Rest, lags: Sequence[Ball], powers: Sequence[int]) -> None:
+        self.rest, self.powers = rest, powers
+        base = next(j for j, k in enumerate(powers) if k)
+        delay = lags[base] / powers[base]
+        self.delay = to_float(delay)
+        self._offsets = [lag - k * delay for lag, k in zip(lags, powers, strict=True)]
+
+    @cached_property
+    def polynomial(self) -> list[list[Ball]] | None:
+        """The coefficients of zᵏ·λʲ, if the equation is a polynomial of moderate size in both."""
+        size = len(self.rest.x) * max(self.powers)
+        if size > _MOST_STATES_IN_POLYNOMIAL or not all(map(is_zero, self._offsets)):
+            return None
+        return frequencies.characteristic_polynomial(self.rest.matrices, self.powers)
+
+    @cached_property
+    def crossings(self) -> list[Crossing]:
+        """All crossings, by rising frequency."""
+        table = self.polynomial
+        if table is not None and len(table) <= 2:
+            return frequencies.from_polynomial(*table) if len(table) == 2 else []
+        offsets = np.array([to_float(offset) for offset in self._offsets])
+        return frequencies.from_eigenvalues(self.rest.floats[0], self.powers, offsets)
+
+
+def count_unstable(rest: Rest, weights: Floats, pivots: Sequence[int]) -> int:
+    """The unstable roots at `rest`: those without delays, plus the crossings as each lag grows.
+
+    `weights` and `pivots` are those of the conservation laws.
+    """
+    matrices, lags = rest.floats
+    total = matrices.sum(axis=0)
+    roots = np.linalg.eigvals(total)
+    roots = roots[np.argsort(np.abs(roots))[len(weights) :]]
+    noise = 1e-12 * np.abs(roots).max(initial=0.0)
+    count = int(np.sum(roots.real > noise))
+    in_transit = weights @ np.tensordot(lags, matrices, 1)
+    signs = set()
+    for share in np.linspace(0, 1, 17) if in_transit.any() else ():
+        total[list(pivots)] = weights + share * in_transit
+        signs.add(np.sign(np.linalg.det(total)))
+    if len(signs) > 1:
+        raise NotApplicable("a real root passes through zero as the delays grow")
+    grown = [0 * lag for lag in rest.lags]
+    for value in np.unique(lags[lags > 0]):
+        powers = [int(lag == value) for lag in lags]
+        grown = [new if k else old for new, old, k in zip(rest.lags, grown, powers, strict=True)]
+        for omega, angle, direction in Equation(rest, grown, powers).crossings:
+            passed = max(0, math.ceil((omega * value * (1 - 1e-12) - angle) / (2 * math.pi)))
+            # A pair that starts on the axis and moves left was never counted.
+            count += 2 * direction * (passed - (angle == 0 and direction < 0))
+    if count < 0:
+        raise NotApplicable("the crossings do not add up to a count of roots")
+    return count

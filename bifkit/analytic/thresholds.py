@@ -1,0 +1,149 @@
+"""The formula route's answer: where stability changes with a delay, and the count in between."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+from flint import ctx
+
+from bifkit.analytic import frequencies, switches
+from bifkit.analytic.balls import BITS, NotApplicable, to_float
+from bifkit.analytic.family import Family, rest_of
+from bifkit.analytic.frequencies import Crossing
+from bifkit.analytic.frozen import count_unstable
+from bifkit.arrays import Floats
+from bifkit.model.model import Model
+from bifkit.model.system import System
+from bifkit.results.formula import Interval, Threshold
+
+_MOST_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Every crossing from `low` to `high`, and the intervals between them.
+
+    If the coefficients are `constant`, the state neither gains nor loses stability beyond `high`.
+    """
+
+    points: list[Threshold]
+    intervals: list[Interval]
+    low: float
+    high: float
+    ends: tuple[str, str]
+    constant: bool
+    delay: str
+    crossings: list[Crossing]
+    coefficients: list[list[float]] | None
+    frequency_polynomial: list[float] | None
+
+
+def unstable_roots(model: Model, state: Floats) -> int:
+    """The number of unstable roots at the equilibrium next to `state`."""
+    with ctx.workprec(BITS):
+        laws, rest = rest_of(System(model), state)
+        return count_unstable(rest, laws.weights(laws.system.p), laws.pivots.tolist())
+
+
+def thresholds(
+    model: Model, state: Floats, parameter: str, low: float, high: float, repeats: int = 1
+) -> Thresholds:
+    """The crossings of the equilibrium next to `state` for `parameter` from `low` to `high`.
+
+    With constant coefficients `high` is raised as far as stability can change, and to include the
+    first `repeats` crossings at each frequency.
+    """
+    with ctx.workprec(BITS):
+        family = Family(model, state, parameter)
+        equation = family.at(family.start)
+        if family.constant:
+            points, intervals, high = _closed_form(family, low, high, repeats)
+            ends = ("range", "range")
+        else:
+            points, intervals, ends = _moving(family, low, high)
+        table = equation.polynomial
+        # Each total gives every coefficient a factor λ.
+        table = table and [row[family.laws.kinds.count("total") :] for row in table]
+        squares = frequencies.frequency_polynomial(*table) if table and len(table) == 2 else None
+        return Thresholds(
+            points,
+            intervals,
+            intervals[0].low,
+            intervals[-1].high or high,
+            ends,
+            family.constant,
+            family.system.equations.show(family.delay),
+            equation.crossings,
+            [[to_float(c) for c in row] for row in table] if table else None,
+            [to_float(c) for c in squares] if squares else None,
+        )
+
+
+def _closed_form(
+    family: Family, low: float, high: float, repeats: int
+) -> tuple[list[Threshold], list[Interval], float]:
+    """τₖ = (angle + 2πk)/ω for each frequency."""
+    crossings = family.at(family.start).crossings
+    slope = float(family.system.constant_slopes(family.system.p)[0].lags.max()) / max(family.powers)
+    origin = family.delay_at(low)
+    spacings = [2 * math.pi / (c.omega * slope) for c in crossings]
+    firsts = [
+        low + ((c.angle - c.omega * origin) % (2 * math.pi)) / (c.omega * slope) for c in crossings
+    ]
+    gap = min([*spacings, high - low, *(first - low for first in firsts if first > low)])
+    count = family.unstable(low + gap / 2)
+    if crossings:
+        # Each series adds or takes a pair per spacing, so the count is above a rising line.
+        gain = sum(c.direction / s for c, s in zip(crossings, spacings, strict=True))
+        if gain <= 0:
+            raise NotApplicable("the crossing frequencies are too close together to be told apart")
+        settled = low + len(crossings) / gain if len(crossings) > 1 else low
+        last = max(f + (repeats - 0.5) * s for f, s in zip(firsts, spacings, strict=True))
+        high = max(high, settled, last)
+        if sum((high - low) / spacing for spacing in spacings) > _MOST_POINTS:
+            raise NotApplicable(f"there are over {_MOST_POINTS} crossings to go through")
+    points = [
+        Threshold(type="hopf", value=first + k * spacing, omega=c.omega, crossing=c.direction)
+        for c, first, spacing in zip(crossings, firsts, spacings, strict=True)
+        for k in range(math.floor((high - first) / spacing) + 1)
+        if k or first > low or c.direction > 0
+    ]
+    points.sort(key=lambda point: point.value)
+    intervals, edge = [], low
+    for point in points:
+        if point.value > edge + 1e-12 * abs(edge):
+            intervals.append(Interval(low=edge, high=point.value, unstable=count))
+        count += 2 * (point.crossing or 0) * (point.value > low)
+        edge = point.value
+    return points, [*intervals, Interval(low=edge, high=high, unstable=count)], high
+
+
+def _moving(
+    family: Family, low: float, high: float
+) -> tuple[list[Threshold], list[Interval], tuple[str, str]]:
+    """Follow the equilibrium both ways; each interval's count is a check on the crossings."""
+    limits = min(low, family.start), max(high, family.start)
+    span = limits[1] - limits[0]
+    (down, real, first), (up, more, last) = (switches.follow(family, end, span) for end in limits)
+    real = [point for point in real + more if low <= point.value <= high]
+    low, high = max(low, down[-1]), min(high, up[-1])
+    if not low < high:
+        raise NotApplicable("the analysed equilibrium does not reach the range")
+    ends = ("range" if low > down[-1] else first, "range" if high < up[-1] else last)
+    grid = [low, *(value for value in sorted({*down, *up}) if low < value < high), high]
+    points = [*switches.hopf_points(family, grid), *real]
+    points.sort(key=lambda point: point.value)
+    edges = sorted({low, high, *(point.value for point in points if low < point.value < high)})
+    intervals = [
+        Interval(low=a, high=b, unstable=family.unstable((a + b) / 2))
+        for a, b in itertools.pairwise(edges)
+        if b - a > 1e-11 * span
+    ]
+    for before, after in itertools.pairwise(intervals):
+        between = [
+            p for p in points if before.low < p.value and abs(p.value - after.low) <= 1e-10 * span
+        ]
+        change = after.unstable - before.unstable - sum(2 * (p.crossing or 0) for p in between)
+        if abs(change) != sum(p.type != "hopf" for p in between):
+            raise NotApplicable("the crossings that were found do not explain the count of roots")
+    return points, intervals, ends

@@ -1,0 +1,1 @@
+"""Back ends: the tools that can simulate or continue a model, behind one protocol."""

@@ -1,0 +1,79 @@
+"""The options that commands share, and how their text is read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import bifkit
+from bifkit.errors import InputError
+
+if TYPE_CHECKING:
+    from bifkit.model.model import Model
+
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled model.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable."),
+]
+Equilibrium = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE",
+        help="Analyse the steady state nearest to this, such as I=0 or 'I>0'. Repeatable.",
+    ),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=LOW:HIGH", help="The parameter to vary. Default: from the model."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the figure (.png, .svg or .pdf).")
+]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result (.json or .csv).")]
+
+
+def _pairs(items: list[str] | None, option: str, example: str) -> dict[str, str]:
+    from bifkit.model.text import Text, quoted
+
+    pairs: dict[str, str] = {}
+    for item in items or ():
+        name, _, value = item.partition("=")
+        if not (name.strip() and value.strip()):
+            raise InputError(f"{option} {quoted(item)}: write it as {option} {example}")
+        if name in pairs:
+            raise InputError(f"{option} gives {quoted(name)} twice")
+        pairs[name] = Text(value, f"{option} {quoted(item)}", 0, len(name) + 2)
+    return pairs
+
+
+def model_from(
+    name: str, changes: list[str] | None, equilibrium: list[str] | None = None
+) -> "Model":
+    """The model with `--set` and `--equilibrium` applied."""
+    model = bifkit.load(name).set(_pairs(changes, "--set", "tau=12"))
+    if not equilibrium:
+        return model
+    wanted = [i if "=" in i else i.replace(">", "=>").replace("<", "=<") for i in equilibrium]
+    return model.near(_pairs(wanted, "--equilibrium", "I=0"))
+
+
+def ranges_from(items: list[str] | None) -> dict[str, list[str] | None]:
+    """The ranges of `--vary`; a name alone has none."""
+    from bifkit.model.text import Text, quoted
+
+    ranges: dict[str, list[str] | None] = {}
+    for item in items or ():
+        name, equals, limits = item.partition("=")
+        if equals and limits.count(":") != 1:
+            raise InputError(f"--vary {quoted(item)}: write it as --vary tau=0:20")
+        if name in ranges:
+            raise InputError(f"--vary gives {quoted(name)} twice")
+        low, _, high = limits.partition(":")
+        starts = {len(name) + 2: low, len(name) + len(low) + 3: high}
+        texts = [Text(text, f"--vary {quoted(item)}", 0, at) for at, text in starts.items()]
+        ranges[name] = texts if equals else None
+    return ranges

@@ -1,0 +1,231 @@
+"""Results as text for a terminal."""
+
+import math
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import singledispatch
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from bifkit.results.check import Check
+from bifkit.results.diagram import Diagram
+from bifkit.results.formula import Formula
+from bifkit.results.result import Result
+from bifkit.results.roots import Roots
+from bifkit.results.simulation import Simulation
+from bifkit.results.wording import assignments, number, polynomial
+
+_COLOURS = {"confirmed": "green", "approximate": "yellow", "refuted": "red", "undecided": "magenta"}
+_ENDS = {
+    "range": "edge of the range",
+    "negative": "a state turns negative",
+    "closed": "closed loop",
+    "unbounded": "grows without bound",
+    "singular": "degenerate at the edge of the range",
+    "unstable": "very unstable",
+    "failed": "FAILED",
+}
+_CROSSINGS = {1: "more unstable", -1: "less unstable", None: "–"}
+_MOST_ROWS = 40
+
+
+def _console() -> Console:
+    return Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
+    )
+
+
+def _text(value: str, style: str = "") -> Text:
+    """Users' text, without the control characters that would drive a terminal."""
+    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", value), style)
+
+
+def line(text: str = "", style: str = "") -> None:
+    """Print one line."""
+    _console().print(_text(text, style), soft_wrap=True)
+
+
+def grid(
+    header: Sequence[str], rows: Iterable[Sequence[str]], most: int | None = _MOST_ROWS
+) -> None:
+    """Print a table, leaving out columns that hold nothing."""
+    rows = list(rows)
+    kept = [i for i in range(len(header)) if any(row[i] not in ("", "–") for row in rows)]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for i in kept:
+        table.add_column(header[i], overflow="fold")
+    for row in rows[:most]:
+        table.add_row(*(_text(row[i], _COLOURS.get(row[i], "")) for i in kept))
+    console = _console()
+    with console.capture() as capture:
+        console.print(table)
+    print("", *(text.rstrip() for text in capture.get().splitlines()), sep="\n")
+    if most and len(rows) > most:
+        line(f"… and {len(rows) - most} more; --json gives them all.")
+
+
+def _heading(result: Check | Diagram | Formula | Roots) -> None:
+    if result.model.title:
+        line(result.model.title, "bold")
+    line(f"Parameters: {assignments(result.model.parameters, 10)}")
+    if result.state:
+        when = " (just after t = 0)" if result.model.pulses else ""
+        line(f"Steady state{when}: {assignments(result.state, 10)}")
+    if result.others:
+        line("Other steady states: " + "; ".join(assignments(other) for other in result.others))
+    for law in result.conserved:
+        line(f"Conserved: {law}")
+
+
+@singledispatch
+def show(result: Result) -> None:
+    """Print a result."""
+    raise NotImplementedError
+
+
+@show.register
+def _(result: Diagram) -> None:
+    _heading(result)
+    names = list(result.settings["vary"])
+    rows = []
+    for branch in result.branches:
+        kind = branch.type
+        if branch.iterates:
+            kind += f", period {next(iter(branch.iterates.values())).shape[1]}"
+        absent = [name for name, values in (branch.max or branch.state).items() if not values.any()]
+        spans = [f"{number(v[0], 6)} to {number(v[-1], 6)}" for v in branch.parameters.values()]
+        ends = "; ".join(dict.fromkeys(_ENDS.get(end, end) for end in branch.ends))
+        parent = "" if branch.parent is None else str(branch.parent)
+        rows.append([str(branch.id), parent, kind, " ".join(absent), *spans, ends])
+    grid(["branch", "born on", "type", "zero", *names, "ends"], rows)
+    if not result.points:
+        line()
+        line("No special points in the range.")
+        return
+    rows = [
+        [
+            *(p.type, str(p.branch), *(number(value, 11) for value in p.parameters.values())),
+            *(number(p.omega, 8), _CROSSINGS[p.crossing], assignments(p.state)),
+        ]
+        for p in result.points
+    ]
+    grid(["point", "branch", *names, "ω", f"as {names[0]} rises", "state"], rows)
+
+
+@show.register
+def _(result: Roots) -> None:
+    _heading(result)
+    kind = "root" if result.multipliers is None else "multiplier"
+    if result.unstable:
+        line(f"Unstable, with {result.unstable} unstable {kind}{'s' * (result.unstable > 1)}.")
+    else:
+        line("Stable." if result.stable else f"A {kind} lies on the boundary of stability.")
+    rows = [
+        [
+            number(value.real),
+            f"± {number(value.imag)}" if value.imag else "0",
+            number(abs(value)) if kind == "multiplier" else "",
+        ]
+        for value in result.values
+        if value.imag >= 0
+    ]
+    grid([f"{kind}: real part", "imaginary part", "modulus"], rows, None)
+
+
+@show.register
+def _(result: Simulation) -> None:
+    table = np.column_stack([result.t, *result.state.values()])
+    print(*(f"{name:>16}" for name in ("t", *result.state)))
+    np.savetxt(sys.stdout, table, fmt="%16.10g")
+
+
+@show.register
+def _(result: Formula) -> None:
+    _heading(result)
+    name = result.parameter
+    line()
+    if not result.constant_coefficients:
+        value = number(result.model.parameters[name])
+        line(f"The coefficients depend on {name}. These are at {name} = {value}; the crossings")
+        line("below are the zeros of Beretta and Kuang's functions Sₙ.")
+    line(f"Characteristic equation: {result.characteristic}")
+    if result.frequency_polynomial:
+        line(f"Frequency polynomial:    {polynomial(result.frequency_polynomial, 'ω', 2)} = 0")
+    if not result.frequencies:
+        always = f"for any {name}" if result.constant_coefficients else "with these coefficients"
+        line(f"There is no crossing frequency {always}.")
+    for item in result.frequencies:
+        first, spacing = item.angle / item.omega, 2 * math.pi / item.omega
+        way = "right (transversality > 0)" if item.crossing > 0 else "left (transversality < 0)"
+        series = f": {result.delay} = {number(first, 12)} + {number(spacing, 12)}·k"
+        series += f", roots cross to the {way}"
+        line(f"ω = {number(item.omega, 12)}{series * result.constant_coefficients}")
+    if result.points:
+        rows = [
+            [
+                p.type.replace("_", " "),
+                number(p.value, 12),
+                number(p.omega, 12),
+                _CROSSINGS[p.crossing],
+            ]
+            for p in result.points
+        ]
+        grid(["point", name, "ω", f"as {name} rises"], rows)
+    rows = [
+        [
+            number(part.low),
+            "∞" if part.high is None else number(part.high),
+            f"unstable ({part.unstable})" if part.unstable else "stable",
+        ]
+        for part in result.intervals
+    ]
+    grid([f"{name} from", "to", "state (unstable roots)"], rows)
+
+
+@show.register
+def _(result: Check) -> None:
+    _heading(result)
+    _crosschecks(result)
+    if result.claims:
+        line()
+    for claim in result.claims:
+        notes = "; ".join(filter(None, [claim.where, assignments(claim.set, 10)]))
+        verdict = _text(f"{claim.verdict:<12}", _COLOURS[claim.verdict])
+        says = _text(claim.says, "bold") + _text(f"   [{notes}]" if notes else "")
+        _console().print(verdict + says, soft_wrap=True)
+        line(f"{'':<12}{claim.explanation}")
+    line()
+    counts = Counter(claim.verdict for claim in result.claims)
+    line(", ".join(f"{counts[v]} {v}" for v in _COLOURS if counts[v]) or "No claims to judge.")
+
+
+def _crosschecks(result: Check) -> None:
+    if not result.crosschecks:
+        return
+    routes = list(dict.fromkeys(route for item in result.crosschecks for route in item.routes))
+    notes: dict[str, int] = {}
+    rows = []
+    for item in result.crosschecks:
+        cells = []
+        for route in routes:
+            if route in item.skipped:
+                cells.append(f"({notes.setdefault(item.skipped[route], len(notes) + 1)})")
+            elif route in item.routes:
+                value = item.routes[route]
+                cells.append(
+                    "none" if value is None else number(value, 6 if route == "simulation" else 12)
+                )
+            else:
+                cells.append("")
+        several = len(item.routes) - len(item.skipped) > 1
+        outcome = "DISAGREE" if not item.agree else "agree" if several else "not compared"
+        rows.append([item.quantity, assignments(item.set, 10), *cells, outcome])
+    grid(["quantity", "at", *routes, "routes"], rows, None)
+    for reason, index in notes.items():
+        line(f"({index}) Does not apply: {reason}.")

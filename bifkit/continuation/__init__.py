@@ -1,0 +1,1 @@
+"""The continuation route: one stepper and one event locator, and the problems handed to them."""

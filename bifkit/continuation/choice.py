@@ -1,0 +1,187 @@
+"""Chooses the steady state to analyse among those that the search finds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats
+from bifkit.continuation import search
+from bifkit.continuation.equilibria import Equilibria
+from bifkit.continuation.fixed_points import FixedPoints
+from bifkit.continuation.steady import Setting
+from bifkit.errors import InputError, NumericsError
+from bifkit.model.model import wanted_state
+from bifkit.model.system import System
+from bifkit.settings import TOLERANCES
+
+_MOST_LISTED = 20
+
+Steady = Equilibria | FixedPoints
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    x: Floats
+    zero: Bools
+    negative: bool
+    stable: bool
+    isolated: bool
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The analysed steady state at the model's parameter values, and the others that were found."""
+
+    problem: Steady
+    x: Floats
+    others: tuple[Floats, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What every result records of the choice."""
+        setting = self.problem.setting
+        named = setting.system.named
+        return {
+            "state": named(self.problem.tidy(self.x) if not setting.system.pulsed else self.x),
+            "others": tuple(named(x) for x in self.others[:_MOST_LISTED]),
+            "conserved": tuple(setting.laws.describe(setting.system.p)),
+        }
+
+    def freed(self, setting: Setting) -> tuple[Steady, Floats]:
+        """The problem with the free parameters of `setting`, and this state as its unknowns."""
+        system = setting.system
+        zero = setting.absence.within(self.problem.zero)
+        problem = type(self.problem)(setting, self.problem.sizes, zero)
+        return problem, np.concatenate([self.x, system.p[system.free]])
+
+
+def choose(system: System) -> Choice:
+    """Search for the steady states of a system without free parameters, and pick one."""
+    equations = system.equations
+    if equations.forced or equations.time_in_jumps:
+        raise InputError("the equations contain t, so there is no steady state; use simulate")
+    if equations.delayed and system.pulsed and system.constants(system.p).lags.any():
+        raise InputError("a model with both delays and pulses can only be simulated")
+    setting = Setting.of(system)
+    initial = system.constants(system.p).initial
+    sizes = _sizes(system, initial, [initial])
+    problem = FixedPoints(setting, sizes) if system.pulsed else Equilibria(setting, sizes)
+    found = _candidates(problem, search.starting_points(problem))
+    if not any(c.stable and not c.negative for c in _allowed(system, found)):
+        extra = zip(search.settled_points(problem), _as_starts(problem, found), strict=True)
+        x, zero, positive = (np.concatenate(pair) for pair in extra)
+        found = _candidates(problem, (x, zero, positive))
+    if not found:
+        raise NumericsError(
+            "no steady state was found; if there is one, give rough values in [equilibrium]"
+        )
+    allowed = _allowed(system, found)
+    if not allowed:
+        listed = "; ".join(system.describe(c.x) for c in found[:6])
+        raise NumericsError(f"no steady state meets [equilibrium]; those found are {listed}")
+    best = min(allowed, key=lambda c: _rank(system, c, initial, sizes))
+    if not best.isolated:
+        raise InputError(
+            f"the steady states are not isolated: {system.describe(best.x)} lies in a continuum of "
+            "them, so there is no branch or stability to analyse; use simulate"
+        )
+    if not system.pulsed and system.on_a_kink(best.x, system.p):
+        raise InputError(
+            f"a derivative does not exist at the steady state ({system.describe(best.x)}): "
+            "an abs, min, max or heaviside switches there"
+        )
+    others = [c for c in found if c is not best and not (c.negative and system.model.nonnegative)]
+    others.sort(key=lambda c: _rank(system, c, initial, sizes))
+    warnings = setting.laws.warnings(system.p)
+    if best.negative and system.model.nonnegative:
+        warnings.append(f"The analysed steady state is negative ({system.describe(best.x)}).")
+    sizes = _sizes(system, best.x, [best.x, *(c.x for c in others), initial])
+    problem = type(problem)(setting, sizes, best.zero)
+    return Choice(problem, best.x, tuple(c.x for c in others), tuple(warnings))
+
+
+def _sizes(system: System, x: Floats, sources: list[Floats]) -> Floats:
+    """Each state's size in the first source where it is not zero.
+
+    A state that is zero in all of them takes the size to which the others would drive it.
+    """
+    table = np.abs(np.array(sources))
+    table[table < TOLERANCES.zero * table.max(axis=0)] = 0.0
+    sizes = table[np.argmax(table > 0, axis=0), np.arange(system.n)]
+    if not sizes.all():
+        rates = np.abs(np.nan_to_num(system.matrices(x, system.p), posinf=0, neginf=0)).sum(axis=0)
+        own = np.diag(rates)
+        own = np.where(own > 0, own, own.max() or 1.0)
+        for _ in range(system.n):
+            sizes = np.where(sizes > 0, sizes, rates @ sizes / own)
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+def _as_starts(problem: Steady, found: list[_Candidate]) -> tuple[Floats, Bools, Bools]:
+    x = np.array([c.x for c in found]).reshape(-1, problem.n)
+    zero = np.array([c.zero for c in found], dtype=bool).reshape(x.shape)
+    return x, zero, ((x > 0) | zero).all(axis=1)
+
+
+def _candidates(problem: Steady, starts: tuple[Floats, Bools, Bools]) -> list[_Candidate]:
+    if isinstance(problem, FixedPoints):
+        rough = FixedPoints(problem.setting, problem.sizes, rough=True)
+        starts = search.newton(rough, *starts, 1e-5)
+    states, zeros, _ = search.newton(problem, *starts, TOLERANCES.zero)
+    found: list[_Candidate] = []
+    for x, zero in zip(states, zeros, strict=True):
+        held = problem.holding(zero)
+        try:
+            spectrum = held.undelayed_spectrum(x)
+            negative = bool(np.any(held.lowest(x) < -TOLERANCES.zero * problem.sizes))
+        except NumericsError:
+            found.append(_Candidate(x, zero, bool(np.any(x < 0)), False, True))
+            continue
+        critical = np.abs(spectrum.values - spectrum.discrete) <= 1e3 * spectrum.noise
+        isolated = not critical.any() or _is_isolated(problem, x)
+        if isolated or not any((c.zero == zero).all() and not c.isolated for c in found):
+            stable = spectrum.stable if isolated else not spectrum.unstable
+            found.append(_Candidate(x, zero, negative, stable, isolated))
+    return found
+
+
+def _is_isolated(problem: Steady, x: Floats) -> bool:
+    """Whether a singular steady state has no others beside it along its null direction."""
+    scale = np.abs(x) + problem.sizes
+    rows = np.linalg.norm(problem.linearise(x + 0.1 * scale)[1] * scale, axis=1)
+    rows = np.where(rows > 0, rows, 1.0)
+    null = np.linalg.svd(problem.linearise(x)[1] * scale / rows[:, None])[2][-1]
+    moved = x + 0.01 * scale * null
+    for _ in range(10):
+        residual, jacobian = problem.linearise(moved)
+        if not np.isfinite(jacobian).all():
+            return True
+        matrix = np.vstack([jacobian * scale / rows[:, None], 1e6 * null])
+        moved = moved - scale * np.linalg.lstsq(matrix, np.append(residual / rows, 0), 1e-15)[0]
+    return bool(np.abs(residual / rows).max() > 1e-11)
+
+
+def _allowed(system: System, found: list[_Candidate]) -> list[_Candidate]:
+    """The candidates that meet the inequalities of `[equilibrium]`."""
+    bounds = [entry for entry in wanted_state(system.model) if entry[1] != "="]
+    return [
+        c
+        for c in found
+        if all(c.x[i] > value if sign == ">" else c.x[i] < value for i, sign, value in bounds)
+    ]
+
+
+def _rank(system: System, c: _Candidate, initial: Floats, sizes: Floats) -> tuple[float, ...]:
+    """The order of preference; less is better."""
+    wanted = [(i, value) for i, sign, value in wanted_state(system.model) if sign == "="]
+    miss = sum(((c.x[i] - value) / (abs(value) or sizes[i])) ** 2 for i, value in wanted)
+    avoid_negative = system.model.nonnegative or bool(np.all(initial >= 0))
+    return (
+        float(f"{miss:.6e}") if miss > 1e-18 else 0.0,
+        c.negative and avoid_negative,
+        not c.stable,
+        -int(np.sum(np.abs(c.x) > TOLERANCES.zero * sizes)),
+        float(np.linalg.norm((c.x - initial) / sizes)),
+    )

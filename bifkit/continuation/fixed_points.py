@@ -1,0 +1,122 @@
+"""Fixed points of the Poincaré map, and of its iterates, as a continuation problem."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from bifkit.arrays import Bools, Complexes, Floats
+from bifkit.continuation.problem import Solution
+from bifkit.continuation.roots import nearest
+from bifkit.continuation.spectrum import Spectrum
+from bifkit.continuation.steady import Setting, SteadyProblem
+from bifkit.errors import NumericsError
+from bifkit.settings import TOLERANCES
+from bifkit.simulation.flow import STEP_BUDGET, PoincareMap
+from bifkit.simulation.run import Run
+
+MERGED = 2e-3
+"""The amplitude at which a shrinking oscillation has rejoined the solution it came from."""
+
+
+class FixedPoints(SteadyProblem):
+    """Pᵏ(x, p) = x, where k is `repeats`."""
+
+    kind = "pulsed"
+    accuracy = 1e-13
+    finest_step = 1e-9
+
+    def __init__(
+        self, setting: Setting, sizes: Floats, zero: Bools | None = None, *, rough: bool = False
+    ) -> None:
+        """A `rough` problem serves to find starting points: it is quick, and gives up early."""
+        super().__init__(setting, sizes, zero)
+        self.map = PoincareMap(setting.system, sizes, 1e-7 if rough else TOLERANCES.flow)
+        self._budget = STEP_BUDGET // 40 if rough else STEP_BUDGET
+        self.repeats = 1
+        self._extremes: dict[bytes, Floats] = {}
+
+    def doubled(self) -> Self:
+        """The problem for twice the period."""
+        problem = copy.copy(self)
+        problem.repeats, problem._extremes = 2 * self.repeats, {}
+        return problem
+
+    def image(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
+        """Pᵏ at each row of `x`, and its derivatives."""
+        return self.map(x, p, self.repeats, self._budget)
+
+    def change(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
+        image, slopes = self.image(x, p)
+        return image - x, slopes - np.eye(*slopes.shape[1:])
+
+    def monodromy(self, u: Floats) -> Floats:
+        """The Jacobian of the map."""
+        x, p = self.split(u)
+        matrix = self.image(x[None], p)[1][0, :, : self.n]
+        if not np.isfinite(matrix).all():
+            raise NumericsError(
+                f"the Poincaré map has no finite derivative at {self.setting.system.describe(x)}"
+            )
+        return matrix
+
+    def spectrum(self, u: Floats, seeds: Complexes | None = None) -> Spectrum:
+        matrix = self.setting.laws.restrict(self.monodromy(u), self.setting.parameters(u))
+        values = np.linalg.eigvals(matrix).astype(complex)
+        return Spectrum(values, True, 100 * self.repeats * self.map.rtol)
+
+    def leading(self, u: Floats, wanted: int) -> Spectrum:
+        """All multipliers, the largest first."""
+        spectrum = self.spectrum(u)
+        values = spectrum.values[np.lexsort((-spectrum.values.imag, -np.abs(spectrum.values)))]
+        return Spectrum(values, True, spectrum.noise)
+
+    def undelayed_spectrum(self, u: Floats) -> Spectrum:
+        """The multipliers; this map has no delays."""
+        return self.spectrum(u)
+
+    def follow(self, u: Floats, guesses: Complexes) -> Complexes:
+        return nearest(self.spectrum(u).values, guesses)
+
+    def _range(self, u: Floats) -> Floats:
+        """Rows: the least and greatest values, then the state at the start of each period."""
+        key = u.tobytes()
+        if key not in self._extremes:
+            x, p = self.split(u)
+            rtol = 1e-11
+            run = Run(
+                self.setting.system, p, rtol, self.map.tolerances(x, rtol), start=x, undelayed=True
+            )
+            starts = run.sample(np.linspace(0, self._period(p), self.repeats + 1))[:-1]
+            self._extremes[key] = np.vstack([run.extremes, starts])
+        return self._extremes[key]
+
+    def _period(self, p: Floats) -> float:
+        return self.repeats * self.setting.system.schedule(p).period
+
+    def lowest(self, u: Floats) -> Floats:
+        return np.asarray(self._range(u)[0])
+
+    def solution(self, u: Floats) -> Solution:
+        rows = self._range(u)
+        rows = np.where(np.abs(rows).max(axis=0) < 1e-11 * self.sizes, 0.0, rows)
+        period = self._period(self.setting.parameters(u))
+        return Solution(u[self.n :], rows[2], period, rows[0], rows[1], iterates=rows[2:])
+
+    def amplitude(self, u: Floats, tangent: Floats) -> tuple[float, float]:
+        """How far the two halves of a doubled period differ, and its slope along the branch."""
+        x, p = self.split(u)
+        image, slopes = self.map(x[None], p, self.repeats // 2)
+        scale = self.scale(u)[: self.n]
+        gap, change = (image[0] - x) / scale, (slopes[0] @ tangent - tangent[: self.n]) / scale
+        size = float(np.linalg.norm(gap))
+        return size, float(gap @ change) / size if size else 0.0
+
+    def step_limit(self, u: Floats, tangent: Floats) -> float:
+        size, slope = self.amplitude(u, tangent) if self.repeats > 1 else (0.0, 0.0)
+        shrinking = slope < 0 and size > 1e-9
+        return min(self.longest_step, 0.7 * size / -slope) if shrinking else self.longest_step
+
+    def ending(self, u: Floats, tangent: Floats) -> str | None:
+        size, slope = self.amplitude(u, tangent) if self.repeats > 1 else (0.0, 0.0)
+        return "flip" if size < -slope * MERGED / self.repeats else super().ending(u, tangent)

@@ -1,0 +1,152 @@
+"""Roots or multipliers along a branch, and which of them cross the stability boundary in a step."""
+
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
+
+import numpy as np
+
+from bifkit.arrays import Complexes, Floats
+
+V = TypeVar("V", Floats, Complexes, complex)
+
+_GRID = np.linspace(0.0, 1.0, 65)
+_AHEAD = np.linspace(0.0, 2.0, 9)[1:]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The values that decide stability: roots, or multipliers if `discrete`.
+
+    Conjugates and repeats are all listed. A growth below `noise` counts as zero, and `slopes`
+    are the derivatives along the branch's tangent.
+    """
+
+    values: Complexes
+    discrete: bool
+    noise: float
+    slopes: Complexes | None = None
+
+    def growth(self, values: Complexes) -> Floats:
+        """Positive for the unstable ones among `values`, and zero on the boundary."""
+        if not self.discrete:
+            return values.real
+        moduli = np.abs(values)
+        return np.where(moduli > 1, np.log(np.maximum(moduli, 1)), moduli - 1)
+
+    @property
+    def unstable(self) -> int:
+        """How many values are unstable."""
+        return int(np.sum(self.growth(self.values) > self.noise))
+
+    @property
+    def stable(self) -> bool:
+        """Whether every value is strictly stable."""
+        return bool(np.all(self.growth(self.values) < -self.noise))
+
+    def stretched(self, factor: float) -> Self:
+        """With slopes along `factor` times the tangent."""
+        return self if self.slopes is None else replace(self, slopes=self.slopes * factor)
+
+
+def hermite(x: float | Floats, start: V, start_slope: V, end: V, end_slope: V) -> V:
+    """The cubic on [0, 1] with the given values and slopes at its ends."""
+    rise = end - start
+    bend = (1 - x) * (start_slope - rise) - x * (end_slope - rise)
+    return start + x * rise + x * (1 - x) * bend  # type: ignore[return-value]
+
+
+@dataclass(frozen=True)
+class Path:
+    """One value's way through a step, as a cubic in the fraction of the step.
+
+    `change` is what it adds to the count of unstable values. If that is zero, the value comes so
+    near the boundary that it may have crossed and returned.
+    """
+
+    start: complex
+    start_slope: complex
+    end: complex
+    end_slope: complex
+    change: int
+    fraction: float
+    """Roughly where it meets the boundary."""
+
+    def at(self, x: float) -> complex:
+        """The estimate at the fraction x of the step."""
+        return hermite(x, self.start, self.start_slope, self.end, self.end_slope)
+
+    @property
+    def real(self) -> bool:
+        """Whether the value stays on the real axis."""
+        return self.start.imag == 0
+
+
+def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
+    """The values that cross or graze the boundary between `a` and `b`; None if that is unclear.
+
+    Slopes are per step. A value is followed if its present speed would take it across within two
+    steps. Each such value needs one clear partner at the other end, and the crossings must add up
+    to the change in the count.
+    """
+    assert a.slopes is not None and b.slopes is not None
+    noise = max(a.noise, b.noise)
+    if not len(a.values) or not len(b.values):
+        near = _heading_across(a, 1, noise).any() or _heading_across(b, -1, noise).any()
+        return None if near or a.unstable != b.unstable else []
+    ahead, behind = a.values + a.slopes / 2, b.values - b.slopes / 2
+    defects = np.abs(ahead[:, None] - behind)
+    above_a, above_b = a.growth(a.values) > a.noise, b.growth(b.values) > b.noise
+    partner_of_a, partner_of_b = defects.argmin(axis=1), defects.argmin(axis=0)
+    watched_a = _heading_across(a, 1, noise) | (above_a & ~above_b[partner_of_a])
+    watched_b = _heading_across(b, -1, noise) | (above_b & ~above_a[partner_of_b])
+    pairs = {(i, partner_of_a[i]) for i in np.flatnonzero(watched_a & (a.values.imag >= 0))}
+    pairs |= {(partner_of_b[j], j) for j in np.flatnonzero(watched_b & (b.values.imag >= 0))}
+    paths, done = [], np.zeros(len(a.values), dtype=bool)
+    for i, j in sorted(pairs):
+        if done[i]:
+            continue
+        twins_a, twins_b = _twins(a, i, noise), _twins(b, j, noise)
+        done |= twins_a
+        rivals = np.concatenate([defects[i, ~twins_b], defects[~twins_a, j]])
+        if twins_a.sum() != twins_b.sum() or 4 * defects[i, j] > rivals.min(initial=np.inf):
+            return None
+        ends = [a.values[i], a.slopes[i], b.values[j], b.slopes[j]]
+        real = [bool(t[s.values.imag <= 0].any()) for s, t in ((a, twins_a), (b, twins_b))]
+        if real[0] != real[1]:
+            return None
+        ends = [complex(value.real if real[0] else value) for value in ends]
+        change = (int(above_b[j]) - int(above_a[i])) * int(twins_a.sum()) * (1 if real[0] else 2)
+        curve = hermite(_GRID, *ends)
+        growth = a.growth(np.asarray(curve)) - np.linspace(a.noise, b.noise, len(_GRID))
+        defect = ahead[i] - behind[j]
+        doubt = abs(defect if a.discrete else defect.real) * (4 * _GRID * (1 - _GRID)) ** 2
+        doubt[1:-1] += np.abs(np.diff(growth, 2)) / 4
+        unclear = np.abs(growth) < doubt - noise
+        flips = np.flatnonzero(np.diff(growth > 0))
+        if change:
+            steady = np.abs(np.diff(np.sign(np.diff(growth))))[unclear[1:-1]].sum() == 0
+            if len(flips) > 1 or not steady or unclear.sum() > len(_GRID) / 4:
+                return None
+            k = flips[0] if len(flips) else int(np.argmin(np.abs(growth[:-1])))
+            share = growth[k] / (growth[k] - growth[k + 1]) if len(flips) else 0.0
+            paths.append(Path(*ends, change, float(k + share) * _GRID[1]))
+        elif len(flips) or unclear.any():
+            paths.append(Path(*ends, 0, float(_GRID[np.argmin(np.abs(growth))])))
+    return paths if sum(path.change for path in paths) == b.unstable - a.unstable else None
+
+
+def _heading_across(spectrum: Spectrum, direction: int, noise: float) -> np.ndarray:
+    assert spectrum.slopes is not None
+    now = spectrum.growth(spectrum.values)[:, None]
+    later = spectrum.growth(
+        spectrum.values[:, None] + direction * spectrum.slopes[:, None] * _AHEAD
+    )
+    # A value that sits on the boundary, as in a conservative system, has only noise for a slope.
+    resting = (np.abs(now) <= noise) & (np.abs(later) <= 1e6 * noise)
+    return np.asarray((((now > noise) != (later > noise)) & ~resting).any(axis=1))
+
+
+def _twins(spectrum: Spectrum, index: int, noise: float) -> np.ndarray:
+    """The values that are one multiple value with this one."""
+    value = spectrum.values[index]
+    return np.asarray(np.abs(spectrum.values - value) <= 1e-9 * abs(value) + min(10 * noise, 1e-6))

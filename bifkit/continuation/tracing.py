@@ -1,0 +1,184 @@
+"""Traces one branch to its ends, collecting its points and special points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bifkit.continuation.events import Event, bifurcations, locate
+from bifkit.continuation.problem import Point, Solution
+from bifkit.continuation.stepper import Segment, Stuck, walk
+from bifkit.errors import NumericsError
+from bifkit.settings import LIMITS, TOLERANCES
+
+_MOST_DOUBTS = 10
+
+
+class Stop(NamedTuple):
+    """A point of a traced branch, with its count of unstable values."""
+
+    point: Point
+    unstable: int
+
+
+@dataclass
+class Trace:
+    """A branch. `doubts` are the points where a change in stability has no located cause."""
+
+    stops: list[Stop] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    doubts: list[Point] = field(default_factory=list)
+    ends: tuple[str, str] = ("", "")
+    failures: list[tuple[Point, str]] = field(default_factory=list)
+
+    def joined(self, other: "Trace") -> "Trace":
+        """This half turned round, followed by the other half from the same start."""
+        return Trace(
+            [*self.stops[:0:-1], *other.stops],
+            [*self.events[::-1], *other.events],
+            [*self.doubts, *other.doubts],
+            (self.ends[1], other.ends[1]),
+            [*self.failures, *other.failures],
+        )
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What the caller wants to see and decide while a branch is traced."""
+
+    examine: Callable[[Segment], list[Event] | None] = bifurcations
+    until: Callable[[Event], str | None] = lambda event: None
+    """A reason to end the branch at this special point."""
+    progress: Callable[[Point], None] = lambda point: None
+    most_unstable: int = LIMITS.roots
+
+
+def trace_both_ways(start: Point, step: float, watch: Watch) -> Trace:
+    """The whole branch through `start`."""
+    forward = trace(start, step, watch)
+    if forward.ends[1] in ("closed", "interrupted"):
+        return replace(forward, ends=(forward.ends[1], forward.ends[1]))
+    return trace(start.reversed(), step, watch).joined(forward)
+
+
+def trace(start: Point, step: float, watch: Watch, origin: str = "start") -> Trace:
+    """The branch from `start` in the direction of its tangent.
+
+    A start without a spectrum is a bifurcation, and its first step is not searched for others.
+    """
+    branch = Trace([Stop(start, start.spectrum.unstable if start.spectrum else 0)])
+    try:
+        end = _extend(branch, start, step, watch)
+    except NumericsError as failure:
+        last = branch.stops[-1].point
+        end = _explain(last) if isinstance(failure, Stuck) else "failed"
+        if end == "failed":
+            branch.failures.append((last, str(failure)))
+    except KeyboardInterrupt:
+        end = "interrupted"
+    branch.ends = (origin, end)
+    return branch
+
+
+def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
+    """Add steps to `branch`, and say why there are no more."""
+    axes = start.problem.axes
+    landings = [{axis.low, axis.high, axis.least, axis.most} for axis in axes]
+    # A closed branch comes back to its first value of the parameter along which it set out.
+    home = int(np.argmax(np.abs(start.tangent / start.problem.scale(start.u))[-len(axes) :]))
+    if start.spectrum:
+        landings[home].add(float(start.parameters[home]))
+    if _leaving(start):
+        return "range"
+    for segment, found in walk(start, step, [sorted(values) for values in landings], watch.examine):
+        a, b = segment.a, segment.b
+        assert b.spectrum is not None
+        if found is None:
+            branch.doubts.append(b)
+        events, last = _within_margins(segment, found or [])
+        if last and last[0] == 0.0 and not events:
+            return "negative"
+        count = a.spectrum.unstable if a.spectrum else b.spectrum.unstable
+        for event in events:
+            branch.events.append(event)
+            _append(branch, Stop(event.point, min(count, count + event.change)))
+            count += event.change
+            if reason := watch.until(event):
+                return reason
+        if last:
+            _append(branch, Stop(last[1], count))
+            return "negative"
+        if a.spectrum is None:
+            branch.stops[0] = Stop(a, count)
+        _append(branch, Stop(b, b.spectrum.unstable))
+        watch.progress(b)
+        if _leaving(b):
+            return "range"
+        if b.parameters[home] == start.parameters[home] and _same(b, start):
+            return "closed"
+        if reason := b.problem.ending(b.u, b.tangent):
+            return reason
+        if b.spectrum.unstable > watch.most_unstable:
+            return "unstable"
+        if len(branch.doubts) > _MOST_DOUBTS:
+            raise NumericsError("its changes in stability could not be resolved")
+        if len(branch.stops) > LIMITS.branch_points:
+            raise NumericsError(f"it reached the limit of {LIMITS.branch_points} points")
+    raise AssertionError("a walk has no end")
+
+
+def _append(branch: Trace, stop: Stop) -> None:
+    if stop.point.u is not branch.stops[-1].point.u:
+        branch.stops.append(stop)
+
+
+def _leaving(point: Point) -> bool:
+    axes = point.problem.axes
+    return any(
+        (value <= axis.least and heading < 0) or (value >= axis.most and heading > 0)
+        for axis, value, heading in zip(
+            axes, point.parameters, point.tangent[-len(axes) :], strict=True
+        )
+    )
+
+
+def same_solution(point: Point, other: Solution) -> bool:
+    """Whether `point` is the solution `other`."""
+    problem, mine = point.problem, point.problem.solution(point.u)
+    scale = problem.scale(point.u)
+    return mine.same(other, scale[: len(mine.state)], scale[-len(problem.axes) :])
+
+
+def _same(a: Point, b: Point) -> bool:
+    return same_solution(a, b.problem.solution(b.u))
+
+
+def _within_margins(
+    segment: Segment, events: list[Event]
+) -> tuple[list[Event], tuple[float, Point] | None]:
+    """The events before any margin turns negative, and the place where the first one does."""
+    problem = segment.a.problem
+    before, after = problem.margins(segment.a.u), problem.margins(segment.b.u)
+    lost = (before > -1e-8) & (after < -TOLERANCES.zero)
+    if not lost.any():
+        return events, None
+    for index, event in enumerate(events):
+        margins = problem.margins(event.point.u)
+        # Where a state reaches zero at a branch point, that point is the more accurate end.
+        if event.kind == "branch_point" and abs(margins[lost].min()) < 1e-7:
+            return events[: index + 1], (event.fraction, event.point)
+    if before[lost].min() < 1e-8 and segment.a.spectrum is None:
+        return [], (0.0, segment.a)
+    x, point = locate(segment, lambda _, point: float(problem.margins(point.u)[lost].min()))
+    return [event for event in events if event.fraction <= x], (x, point)
+
+
+def _explain(last: Point) -> str:
+    """Why no step is possible, where the reason is an ordinary one."""
+    problem = last.problem
+    for axis, value in zip(problem.axes, last.parameters, strict=True):
+        if min(value - axis.least, axis.most - value) < 1e-6 * axis.span(value):
+            return "singular"
+    falling = problem.margins(last.u + 1e-6 * last.tangent) < 0
+    return "negative" if np.any(falling & (problem.margins(last.u) >= 0)) else "failed"

@@ -1,0 +1,220 @@
+"""Traces the analysed branch, then the branches born on it, and so on to a given depth."""
+
+import cmath
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bifkit.arrays import Floats
+from bifkit.continuation.choice import Choice
+from bifkit.continuation.events import Event
+from bifkit.continuation.problem import Axis, Point, Problem, Solution
+from bifkit.continuation.steady import Setting
+from bifkit.continuation.stepper import Stuck, correct, inspect
+from bifkit.continuation.switching import crossing_branch, doubled_branch, turns_at
+from bifkit.continuation.tracing import Stop, Trace, Watch, same_solution, trace, trace_both_ways
+from bifkit.errors import NumericsError
+from bifkit.model.ranges import meaningful
+from bifkit.model.system import System
+from bifkit.settings import LIMITS
+
+FIRST_STEP = 0.02
+_FIRST_STEP_FROM_BIFURCATION = 1e-3
+_CROSSINGS = ("branch_point", "transcritical", "pitchfork")
+
+
+@dataclass
+class Limb:
+    """A traced branch and its place in the tree."""
+
+    trace: Trace
+    origin: "Node | None"
+    depth: int
+
+
+@dataclass
+class Node:
+    """A special point. It is `spent` once every branch through it has been traced."""
+
+    event: Event
+    kind: str
+    limb: int
+    solution: Solution
+    onward: Point | None = None
+    spent: bool = False
+
+    @property
+    def omega(self) -> float | None:
+        """The angular frequency of the oscillation that is born here, if one is."""
+        if self.kind == "torus" and self.solution.period:
+            return abs(cmath.phase(self.event.value)) / self.solution.period
+        return abs(self.event.value.imag) if self.kind == "hopf" else None
+
+
+@dataclass
+class Tree:
+    """The branches of a one-parameter diagram."""
+
+    progress: Callable[[Point], None] = lambda point: None
+    limbs: list[Limb] = field(default_factory=list)
+    nodes: list[Node] = field(default_factory=list)
+    failures: list[tuple[Point, str]] = field(default_factory=list)
+    """Where a branch could not be started or continued, and why."""
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user stopped the work."""
+        return any("interrupted" in limb.trace.ends for limb in self.limbs)
+
+    def plant(self, problem: Problem, u: Floats) -> None:
+        """Trace the branch through `u`."""
+        watch = Watch(progress=self.progress)
+        self._add(trace_both_ways(first_point(problem, u), FIRST_STEP, watch), None)
+
+    def grow(self, depth: int) -> None:
+        """Add the branches born at special points within the range, down to `depth`."""
+        for node in self.nodes:
+            if self.interrupted:
+                return
+            if not node.spent and self.limbs[node.limb].depth < depth and self._wanted(node):
+                if len(self.limbs) >= LIMITS.branches:
+                    reason = f"the limit of {LIMITS.branches} branches was reached"
+                    self.failures.append((node.event.point, reason))
+                    return
+                self.sprout(node)
+
+    def _wanted(self, node: Node) -> bool:
+        """Whether a point is in the range, or may lead there from a branch that misses it."""
+        if in_range(node.event.point):
+            return True
+        stops = self.limbs[node.limb].trace.stops
+        return node.kind in _CROSSINGS and not any(in_range(stop.point) for stop in stops)
+
+    def sprout(self, node: Node, until: Callable[[Event], str | None] = lambda _: None) -> None:
+        """Trace the branch born at `node`, if one can be."""
+        node.spent = True
+        origin = node.event.point
+        if node.event.multiplicity > 1:
+            reason = (
+                "several equal roots cross together, so the branches born there are not followed"
+            )
+            self.failures.append((origin, reason))
+            return
+        try:
+            start = node.onward or (doubled_branch(origin) if node.kind == "flip" else None)
+        except NumericsError as failure:
+            self.failures.append((origin, str(failure)))
+            return
+        if start is None:
+            return
+
+        def ends(event: Event) -> str | None:
+            back = event.kind in _CROSSINGS and same_solution(event.point, node.solution)
+            return "closed" if back else until(event)
+
+        watch = Watch(until=ends, progress=self.progress, most_unstable=LIMITS.side_branch_roots)
+        step = _FIRST_STEP_FROM_BIFURCATION / (1 + self.limbs[node.limb].depth) ** 2
+        if node.kind in _CROSSINGS:
+            branch = trace_both_ways(start, step, watch)
+        else:
+            branch = trace(start, step, watch, origin=node.kind)
+            self._rejoin(branch)
+        if len(branch.stops) > 1:
+            self._add(branch, node)
+        else:
+            self.failures += branch.failures
+
+    def _rejoin(self, branch: Trace) -> None:
+        """End an oscillation that has shrunk to nothing on the special point where it does so."""
+        last = branch.stops[-1]
+        here = last.point.problem.solution(last.point.u)
+        scale = last.point.problem.scale(last.point.u)
+        for node in self.nodes:
+            if node.kind == branch.ends[1] and _beside(node.solution, here, scale):
+                node.spent = True
+                if start := doubled_branch(node.event.point):
+                    branch.stops.append(Stop(start, last.unstable))
+                return
+
+    def _add(self, branch: Trace, origin: Node | None) -> None:
+        depth = 0 if origin is None else self.limbs[origin.limb].depth + 1
+        self.limbs.append(Limb(branch, origin, depth))
+        self.failures += branch.failures
+        for event in branch.events:
+            twins = [
+                node
+                for node in self.nodes
+                if event.kind in _CROSSINGS
+                and node.kind in _CROSSINGS
+                and same_solution(event.point, node.solution)
+            ]
+            if twins:
+                twins[0].spent = True
+            else:
+                self.nodes.append(self._node(event))
+
+    def _node(self, event: Event) -> Node:
+        point = event.point
+        node = Node(event, event.kind, len(self.limbs) - 1, point.problem.solution(point.u))
+        if event.kind not in _CROSSINGS or event.multiplicity > 1:
+            return node
+        try:
+            onward = crossing_branch(point)
+        except NumericsError as failure:
+            self.failures.append((point, str(failure)))
+            return replace(node, spent=True)
+        pitchfork = event.kind == "pitchfork" or turns_at(onward)
+        return replace(node, kind="pitchfork" if pitchfork else "transcritical", onward=onward)
+
+
+def planted(
+    choice: Choice,
+    name: str,
+    limits: tuple[float, float],
+    progress: Callable[[Point], None] = lambda point: None,
+) -> Tree:
+    """A tree that holds the branch through the chosen steady state, in the parameter `name`."""
+    model = choice.problem.setting.system.model
+    own = model.parameters[name]
+    axis = Axis(*limits, min(limits[0], own), max(limits[1], own))
+    if not axis.low <= own <= axis.high:
+        # The branch may have to round a fold on the far side of the start to reach the range.
+        least, most = meaningful(model, name, own - 0.9 * abs(own), own + 0.9 * abs(own))
+        axis = Axis(*limits, min(axis.least, least), max(axis.most, most))
+    tree = Tree(progress)
+    tree.plant(*choice.freed(Setting.of(System(model, [name]), (axis,))))
+    return tree
+
+
+def first_point(problem: Problem, u: Floats) -> Point:
+    """The point at the solution `u`, facing towards higher values of the last parameter."""
+    scale = problem.scale(u)
+    jacobian = problem.linearise(u)[1] * scale
+    if not np.isfinite(jacobian).all():
+        problem.spectrum(u, np.empty(0, dtype=complex))  # Raises with the cause, if it knows one.
+        raise NumericsError("the equations have no finite derivative by the varied parameter here")
+    rows = np.abs(jacobian).max(axis=1, keepdims=True)
+    tangent = np.linalg.svd(jacobian / np.where(rows > 0, rows, 1.0))[2][-1] * scale
+    try:
+        tangent = correct(problem, u, tangent * problem.weights(u))[1]
+    except Stuck:
+        raise NumericsError(
+            "the steady state is singular at the model's own parameter values, so no single "
+            "branch passes through it; start from slightly different values"
+        ) from None
+    return inspect(problem, u, tangent if tangent[-1] >= 0 else -tangent)
+
+
+def in_range(point: Point) -> bool:
+    """Whether every free parameter is within its wanted range."""
+    pairs = zip(point.problem.axes, point.parameters, strict=True)
+    return all(axis.low <= value <= axis.high for axis, value in pairs)
+
+
+def _beside(special: Solution, small: Solution, scale: Floats) -> bool:
+    """Whether the small oscillation `small` surrounds the solution `special`."""
+    assert small.maximum is not None
+    top = special.state if special.maximum is None else special.maximum
+    near = np.abs(special.parameters - small.parameters) < 1e-3 * scale[-len(small.parameters) :]
+    return bool(near.all() and np.all(np.abs(top - small.maximum) < 0.05 * scale[: len(top)]))

@@ -1,0 +1,100 @@
+"""Which parameters a study varies, over what range, and where the model has a meaning."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bifkit.errors import InputError
+from bifkit.model.model import Model, Value, interval, symbolic
+from bifkit.model.system import System
+from bifkit.model.text import quoted, spell, suggestion
+
+Vary = Mapping[str, Sequence[Value] | None] | Sequence[str] | str | None
+"""Ranges by parameter. A name alone takes its range from the model, and None the model's first."""
+
+
+def parameter(model: Model, name: str) -> str:
+    """The parameter that `name` spells."""
+    spelled = spell(str(name))
+    if spelled not in model.parameters:
+        raise InputError(f"unknown parameter {quoted(name)}{suggestion(spelled, model.parameters)}")
+    return spelled
+
+
+def delay_parameters(model: Model) -> list[str]:
+    """The parameters that appear in a delay, those in `[ranges]` first."""
+    equations = symbolic(model)
+    used = set().union(*(lag.free_symbols for lag in equations.lags))
+    pairs = zip(equations.parameter_names, equations.parameters, strict=True)
+    names = [name for name, symbol in pairs if symbol in used]
+    return sorted(names, key=lambda name: [*model.ranges, name].index(name))
+
+
+def default_parameter(model: Model) -> str | None:
+    """The first parameter in `[ranges]`, else the first delay."""
+    return next(map(str, [*model.ranges, *delay_parameters(model)]), None)
+
+
+def default_range(model: Model, name: str) -> tuple[float, float]:
+    """The range in the model, else from zero to three times the parameter's value."""
+    if name in model.ranges:
+        return interval(model, model.ranges[name], f"the range of {name}")
+    value = model.parameters[name]
+    far = 3 * abs(value) or 1.0
+    return meaningful(model, name, -far if value < 0 else 0.0, far)
+
+
+def varied(model: Model, vary: Vary) -> dict[str, tuple[float, float]]:
+    """The parameters to vary, each with a range in which the model has a meaning."""
+    if not vary:
+        vary = default_parameter(model)
+        if vary is None:
+            raise InputError(
+                "say which parameter to vary, such as --vary beta=0:1, or add [ranges]"
+            )
+    if not isinstance(vary, Mapping):
+        vary = dict.fromkeys([vary] if isinstance(vary, str) else vary)
+    ranges = {}
+    for key, limits in vary.items():
+        name = parameter(model, key)
+        if name in ranges:
+            raise InputError(f"{name} is varied twice")
+        given = default_range(model, name) if limits is None else limits
+        ranges[name] = checked(model, name, interval(model, given, f"the range of {name}"))
+    return ranges
+
+
+def checked(model: Model, name: str, limits: tuple[float, float]) -> tuple[float, float]:
+    """`limits`, unless a delay is negative or a pulse period is not positive between them."""
+    system = System(model, [name])
+    for value in np.linspace(*limits, 33):
+        if problem := _fault(system, float(value)):
+            raise InputError(
+                f"in the range {limits[0]:g} to {limits[1]:g} of {name}, {problem} "
+                f"(at {name} = {value:g}); choose a range in which it does not"
+            )
+    return limits
+
+
+def meaningful(model: Model, name: str, low: float, high: float) -> tuple[float, float]:
+    """The part of a range, round the model's own value, in which the model has a meaning."""
+    system, own = System(model, [name]), model.parameters[name]
+    ends = []
+    for end in (low, high):
+        good = own
+        if _fault(system, end):
+            for _ in range(60):
+                middle = (good + end) / 2
+                good, end = (good, middle) if _fault(system, middle) else (middle, end)
+            # A delay may be zero, but a period may not come near it.
+            end = good + 1e-3 * (own - good) if system.pulsed else good
+        ends.append(end)
+    return ends[0], ends[1]
+
+
+def _fault(system: System, value: float) -> str | None:
+    lags, _, periods, _ = system.constants(system.at([value]))
+    for lag, symbols in zip(lags, system.equations.lags, strict=True):
+        if not 0 <= lag < np.inf:
+            return f"the delay {system.equations.show(symbols)} turns negative or infinite"
+    return None if np.all((periods > 0) & (periods < np.inf)) else "a pulse period falls to zero"

@@ -1,0 +1,60 @@
+"""Verdicts on claims, and the agreement of the routes, as data."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import field
+from typing import ClassVar
+
+from bifkit.results.record import Record, record
+from bifkit.results.result import Result, Table
+
+
+@record
+class Verdict(Record):
+    """One claim, judged `confirmed`, `approximate`, `refuted` or `undecided`."""
+
+    says: str
+    where: str = ""
+    set: Mapping[str, float] = field(default_factory=dict)
+    state: Mapping[str, float] | None = None
+    verdict: str
+    claimed: float | None = None
+    computed: float | None = None
+    cause: str | None = None
+    enclosure: tuple[str, str] | None = None
+    explanation: str
+
+
+@record
+class Crosscheck(Record):
+    """One quantity by each route. None means no such point, unless the route is in `skipped`."""
+
+    quantity: str
+    set: Mapping[str, float] = field(default_factory=dict)
+    state: Mapping[str, float] | None = None
+    routes: Mapping[str, float | None]
+    skipped: Mapping[str, str]
+    agree: bool
+
+
+@record
+class Check(Result):
+    """The outcome of `check`."""
+
+    kind: ClassVar[str] = "check"
+    state: Mapping[str, float] | None = None
+    others: tuple[Mapping[str, float], ...] = ()
+    conserved: tuple[str, ...] = ()
+    claims: tuple[Verdict, ...]
+    crosschecks: tuple[Crosscheck, ...]
+
+    def table(self) -> Table:
+        """One row for each claim."""
+        header = ["says", "where", "verdict", "claimed", "computed", "cause", "explanation"]
+        return header, ([getattr(claim, name) for name in header] for claim in self.claims)
+
+    def __repr__(self) -> str:
+        counts = Counter(claim.verdict for claim in self.claims)
+        verdicts = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+        routes = "agree" if all(item.agree for item in self.crosschecks) else "disagree"
+        return f"<Check: {verdicts or 'no claims'}; the routes {routes}>"

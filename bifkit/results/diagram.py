@@ -1,0 +1,115 @@
+"""A bifurcation diagram as data."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from bifkit.arrays import Floats, Ints
+from bifkit.results.record import Record, record
+from bifkit.results.result import Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@record
+class Branch(Record):
+    """A curve of solutions. Each array has one entry for each point of it.
+
+    At a special point `unstable` leaves out the critical roots. `ends` says why the branch stops
+    at its first and at its last point. For a pulsed solution that spans k periods of the pulses,
+    `iterates` has k columns: the state at the start of each.
+    """
+
+    id: int
+    parent: int | None
+    type: str
+    parameters: Mapping[str, Floats]
+    state: Mapping[str, Floats]
+    unstable: Ints
+    period: Floats | None = None
+    min: Mapping[str, Floats] | None = None
+    max: Mapping[str, Floats] | None = None
+    iterates: Mapping[str, Floats] | None = None
+    ends: tuple[str, str]
+
+    def __repr__(self) -> str:
+        return f"<Branch {self.id}: {self.type}, {len(self.unstable)} points, ends {self.ends}>"
+
+
+@record
+class SpecialPoint(Record):
+    """A bifurcation. `crossing` is 1 if the count of unstable roots rises with the parameter."""
+
+    type: str
+    branch: int
+    parameters: Mapping[str, float]
+    state: Mapping[str, float]
+    omega: float | None = None
+    crossing: int | None = None
+    l1: float | None = None
+    criticality: str | None = None
+    period: float | None = None
+    min: Mapping[str, float] | None = None
+    max: Mapping[str, float] | None = None
+
+
+@record
+class Diagram(Result):
+    """Branches and special points. `state` is the analysed steady state at the model's values."""
+
+    kind: ClassVar[str] = "diagram"
+    state: Mapping[str, float]
+    others: tuple[Mapping[str, float], ...] = ()
+    conserved: tuple[str, ...] = ()
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every branch was traced to a proper end."""
+        return not any({"failed", "interrupted"} & set(branch.ends) for branch in self.branches)
+
+    def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
+        """Draw one state, by default the first, on `ax` or on new axes."""
+        from bifkit.results.figures import diagram, style
+
+        return diagram.draw(self, ax or style.new_axes(), style.chosen(self.model, state))
+
+    def figure(self) -> "Figure":
+        """A figure with a panel for each state."""
+        from bifkit.results.figures import diagram
+
+        return diagram.figure(self)
+
+    def table(self) -> Table:
+        """One row for each point of each branch; `point` names the special ones."""
+        names, states = list(self.settings["vary"]), self.model.states
+        extremes = [f"{side}({name})" for side in ("min", "max") for name in states]
+        header = ["branch", "type", *names, *states, "unstable", "period", *extremes, "point"]
+        return header, self._rows(names)
+
+    def _rows(self, names: list[str]) -> Iterator[list[Any]]:
+        special = {(p.branch, *p.parameters.values()): p.type for p in self.points}
+        for branch in self.branches:
+            for i, unstable in enumerate(branch.unstable):
+                values = [branch.parameters[name][i] for name in names]
+                extremes = [
+                    side[name][i] if side else None
+                    for side in (branch.min, branch.max)
+                    for name in self.model.states
+                ]
+                yield [
+                    *(branch.id, branch.type, *values),
+                    *(column[i] for column in branch.state.values()),
+                    *(unstable, None if branch.period is None else branch.period[i], *extremes),
+                    special.get((branch.id, *values)),
+                ]
+
+    def __repr__(self) -> str:
+        points = ", ".join(
+            f"{p.type} at " + " ".join(f"{k} = {v:.8g}" for k, v in p.parameters.items())
+            for p in self.points[:8]
+        )
+        more = ", ..." if len(self.points) > 8 else ""
+        return f"<Diagram: {len(self.branches)} branches; {points or 'no special points'}{more}>"

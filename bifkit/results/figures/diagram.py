@@ -1,0 +1,106 @@
+"""Bifurcation diagrams in one parameter: solid for stable, dashed for unstable."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from bifkit.arrays import Floats
+from bifkit.results.diagram import Branch, Diagram, SpecialPoint
+from bifkit.results.figures import marks, style
+
+
+def figure(result: Diagram) -> Figure:
+    """A panel for each of the first states, with one legend."""
+    names = result.model.states[: style.MOST_PANELS]
+    page, axes = style.panels(result.model, len(names))
+    for ax, name in zip(axes, names, strict=True):
+        draw(result, ax, name, legend=False)
+    style.share_x(axes)
+    page.legend(
+        handles=_legend(result), loc="outside lower center", ncols=4, frameon=False, fontsize=9
+    )
+    return page
+
+
+def draw(result: Diagram, ax: Axes, name: str, *, legend: bool = True) -> Axes:
+    """The state `name` against the parameter."""
+    ((parameter, limits),) = result.settings["vary"].items()
+    colours = _colours(result)
+    for branch in result.branches:
+        for values in _curves(branch, name):
+            stroke(
+                ax, branch, branch.parameters[parameter], values, colours[_family(result, branch)]
+            )
+    ax.set(xlim=limits, xlabel=style.symbol(parameter), ylabel=style.symbol(name))
+    if any(branch.type == "pulsed" for branch in result.branches):
+        ax.set_ylabel(f"{style.symbol(name)} at the start of a period")
+    ax.margins(y=0.12)
+    style.tidy(ax)
+    places = []
+    for point in result.points:
+        branch, x = result.branches[point.branch], point.parameters[parameter]
+        switches = not branch.unstable[branch.parameters[parameter] == x].all()
+        places.append(marks.Place(point.type, x, _height(result, point, name), switches))
+    marks.draw(ax, places)
+    if legend:
+        ax.legend(handles=_legend(result), frameon=False, fontsize=8)
+    return ax
+
+
+def stroke(ax: Axes, branch: Branch, x: Floats, y: Floats, colour: str) -> None:
+    """A branch, solid where it is stable."""
+    unstable = np.maximum(branch.unstable[:-1], branch.unstable[1:]) > 0
+    start = 0
+    for dashed, run in itertools.groupby(unstable):
+        end = start + len(list(run))
+        part = slice(start, end + 1)
+        if dashed:
+            # Without the white line under it, dashed branches that coincide would look solid.
+            layer = 1.5 - 1e-3 * branch.id
+            ax.plot(x[part], y[part], c="white", lw=1.2, zorder=layer)
+            ax.plot(x[part], y[part], c=colour, ls=(0, (4, 2.5)), lw=1.0, zorder=layer)
+        else:
+            ax.plot(x[part], y[part], c=colour, lw=1.8)
+        start = end
+
+
+def _curves(branch: Branch, name: str) -> Iterator[Floats]:
+    if branch.type == "cycle" and branch.min and branch.max:
+        yield from (branch.min[name], branch.max[name])
+    elif branch.iterates:
+        yield from branch.iterates[name].T
+    else:
+        yield branch.state[name]
+
+
+def _height(result: Diagram, point: SpecialPoint, name: str) -> float:
+    on_cycle = result.branches[point.branch].type == "cycle"
+    return point.max[name] if on_cycle and point.max else point.state[name]
+
+
+def _family(result: Diagram, branch: Branch) -> str:
+    """What the legend calls a branch."""
+    if branch.type == "pulsed":
+        return f"period {next(iter(branch.iterates.values())).shape[1] if branch.iterates else 1}"
+    return "equilibrium" if branch.type == "equilibrium" else "cycle (min, max)"
+
+
+def _colours(result: Diagram) -> dict[str, str]:
+    families = dict.fromkeys(_family(result, branch) for branch in result.branches)
+    return dict(zip(families, itertools.cycle(style.COLOURS)))
+
+
+def _legend(result: Diagram) -> list[Line2D]:
+    colours = _colours(result)
+    shade = "k" if len(colours) == 1 else "0.45"
+    lines = [Line2D([], [], c=colour, lw=1.8, label=name) for name, colour in colours.items()]
+    return [
+        *(lines if len(lines) > 1 else ()),
+        Line2D([], [], c=shade, lw=1.8, label="stable"),
+        Line2D([], [], c=shade, lw=1.0, ls=(0, (4, 2.5)), label="unstable"),
+        *marks.legend(result.points),
+    ]

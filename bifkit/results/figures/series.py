@@ -1,0 +1,38 @@
+"""Time series."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bifkit.results.figures import style
+from bifkit.results.simulation import Simulation
+
+_DASHES = ("-", "--", "-.", ":")
+
+
+def draw(result: Simulation, ax: Axes, names: Sequence[str]) -> Axes:
+    """The states `names` against time."""
+    for index, name in enumerate(names):
+        colour = style.COLOURS[(index + 1) % len(style.COLOURS)]
+        dashes = _DASHES[index % len(_DASHES)]
+        ax.plot(result.t, result.state[name], c=colour, ls=dashes, lw=1.2, label=style.symbol(name))
+    ax.set_xlabel("$t$")
+    ax.margins(x=0)
+    if len(names) == 1:
+        ax.set_ylabel(style.symbol(names[0]))
+    elif len(names) <= 12:
+        ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    style.tidy(ax)
+    return ax
+
+
+def figure(result: Simulation) -> Figure:
+    """A panel for each state, or one for all if there are many."""
+    states = result.model.states
+    groups = [(name,) for name in states] if len(states) <= style.MOST_PANELS else [states]
+    page, axes = style.panels(result.model, len(groups))
+    for ax, names in zip(axes, groups, strict=True):
+        draw(result, ax, names)
+    style.share_x(axes)
+    return page

@@ -1,0 +1,68 @@
+"""The formula route's derivation as data."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from bifkit.results.record import Record, record
+from bifkit.results.result import Result, Table
+
+
+@record
+class Frequency(Record):
+    """A frequency at which roots can cross: they do where ω·delay = angle + 2πk."""
+
+    omega: float
+    angle: float
+    crossing: int
+
+
+@record
+class Threshold(Record):
+    """A value of the parameter at which roots cross the imaginary axis."""
+
+    type: str
+    value: float
+    omega: float | None = None
+    crossing: int | None = None
+
+
+@record
+class Interval(Record):
+    """A stretch of the parameter with one count of unstable roots; `high` is None for infinity."""
+
+    low: float
+    high: float | None
+    unstable: int
+
+
+@record
+class Formula(Result):
+    """Where stability changes with a delay, derived without continuation.
+
+    `coefficients[k][j]` multiplies λʲ·zᵏ in the characteristic equation, where z = exp(−λ·delay).
+    `frequency_polynomial[j]` multiplies ω²ʲ. These and `frequencies` hold at the model's values,
+    and for every value of the parameter if `constant_coefficients` is set.
+    """
+
+    kind: ClassVar[str] = "formula"
+    parameter: str
+    delay: str
+    state: Mapping[str, float]
+    others: tuple[Mapping[str, float], ...] = ()
+    conserved: tuple[str, ...] = ()
+    constant_coefficients: bool
+    characteristic: str
+    coefficients: tuple[tuple[float, ...], ...] | None = None
+    frequency_polynomial: tuple[float, ...] | None = None
+    frequencies: tuple[Frequency, ...]
+    points: tuple[Threshold, ...]
+    intervals: tuple[Interval, ...]
+
+    def table(self) -> Table:
+        """One row for each threshold."""
+        rows = ((p.type, p.value, p.omega, p.crossing) for p in self.points)
+        return ["type", self.parameter, "omega", "crossing"], rows
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{point.value:.10g}" for point in self.points[:8])
+        return f"<Formula: crossings at {self.parameter} = {values or 'no value'}>"

@@ -1,0 +1,32 @@
+"""Reads saved results."""
+
+import json
+import os
+from pathlib import Path
+
+from bifkit.errors import InputError
+from bifkit.results.check import Check
+from bifkit.results.diagram import Diagram
+from bifkit.results.formula import Formula
+from bifkit.results.result import FORMAT, Result
+from bifkit.results.roots import Roots
+from bifkit.results.simulation import Simulation
+
+_KINDS: dict[str, type[Result]] = {
+    kind.kind: kind for kind in (Check, Diagram, Formula, Roots, Simulation)
+}
+
+
+def read(path: str | os.PathLike[str]) -> Result:
+    """The result that was saved as JSON in `path`."""
+    try:
+        data = json.loads(Path(path).read_bytes())
+        if data["format"] > FORMAT:
+            raise InputError(f"it has format {data['format']}, from a newer bifkit; upgrade bifkit")
+        return _KINDS[data["kind"]].from_dict(data)
+    except OSError as problem:
+        raise InputError(f"cannot read {path}: {problem.strerror}") from None
+    except InputError as problem:
+        raise InputError(f"cannot read {path}: {problem}") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as problem:
+        raise InputError(f"{path} is not a result saved by bifkit ({problem})") from None

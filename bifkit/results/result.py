@@ -1,0 +1,71 @@
+"""What every result has: its origin, its warnings, and its saved forms."""
+
+import csv
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from bifkit.errors import InputError
+from bifkit.model.model import Model
+from bifkit.results.files import DATA_SUFFIXES, FIGURE_SUFFIXES, replacing, writable
+from bifkit.results.record import Record, record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
+"""Column names and rows."""
+
+
+@record
+class Result(Record):
+    """The outcome of a study, complete enough to repeat it."""
+
+    kind: ClassVar[str]
+    backend: str = "native"
+    warnings: tuple[str, ...] = ()
+    model: Model
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON data."""
+        return {"format": FORMAT, "kind": self.kind, **super().to_dict()}
+
+    def to_json(self) -> str:
+        """The result as strict JSON."""
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    def table(self) -> Table:
+        """The result as one tidy table: column names and rows."""
+        raise NotImplementedError
+
+    def figure(self) -> "Figure":
+        """A Matplotlib figure of the whole result."""
+        raise InputError(f"the result of {self.kind} has no figure")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON or CSV, or its figure as PNG, SVG or PDF, by the suffix."""
+        target = writable(Path(path), DATA_SUFFIXES + FIGURE_SUFFIXES)
+        suffix = target.suffix.lower()
+        with replacing(target) as draft:
+            if suffix == ".json":
+                draft.write_text(self.to_json() + "\n", encoding="utf-8")
+            elif suffix == ".csv":
+                header, rows = self.table()
+                with draft.open("w", encoding="utf-8", newline="") as file:
+                    writer = csv.writer(file)
+                    writer.writerow(header)
+                    writer.writerows([_cell(value) for value in row] for row in rows)
+            else:
+                self.figure().savefig(draft, format=suffix[1:], dpi=200)
+
+
+def _cell(value: Any) -> Any:
+    """Keeps a spreadsheet from taking text for a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + value if risky else value

@@ -1,0 +1,61 @@
+"""A steady state and its stability as data."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from bifkit.arrays import Complexes
+from bifkit.results.record import record
+from bifkit.results.result import Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@record
+class Roots(Result):
+    """The analysed steady state with its rightmost roots or, if it is periodic, its multipliers.
+
+    With a value on the stability boundary, `stable` is false although `unstable` may be zero.
+    """
+
+    kind: ClassVar[str] = "roots"
+    state: Mapping[str, float]
+    others: tuple[Mapping[str, float], ...] = ()
+    conserved: tuple[str, ...] = ()
+    roots: Complexes | None = None
+    multipliers: Complexes | None = None
+    unstable: int
+    stable: bool
+
+    @property
+    def values(self) -> Complexes:
+        """The roots or the multipliers, whichever there are."""
+        values = self.roots if self.multipliers is None else self.multipliers
+        assert values is not None
+        return values
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON data, with only one of `roots` and `multipliers`."""
+        data = super().to_dict()
+        del data["roots" if self.roots is None else "multipliers"]
+        return data
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the values in the complex plane, on `ax` or on new axes."""
+        from bifkit.results.figures import spectrum, style
+
+        return spectrum.draw(self, ax or style.new_axes())
+
+    def figure(self) -> "Figure":
+        """A figure of the values in the complex plane."""
+        from bifkit.results.figures import spectrum
+
+        return spectrum.figure(self)
+
+    def table(self) -> Table:
+        """One row for each value."""
+        return ["re", "im"], ((value.real, value.imag) for value in self.values)
+
+    def __repr__(self) -> str:
+        return f"<Roots at {dict(self.state)}: {self.unstable} unstable>"

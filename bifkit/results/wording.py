@@ -1,0 +1,33 @@
+"""Numbers, states and polynomials as they are written in tables and explanations."""
+
+from collections.abc import Mapping, Sequence
+
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def number(value: float | None, digits: int = 10) -> str:
+    """A number to so many significant digits, or a dash."""
+    return "–" if value is None else f"{value + 0.0:.{digits}g}"
+
+
+def assignments(values: Mapping[str, float], digits: int = 6) -> str:
+    """`S = 9.5, I = 12.8`."""
+    return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
+
+
+def listing(words: Sequence[str]) -> str:
+    """`a, b and c`."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def polynomial(coefficients: Sequence[float], variable: str, stride: int = 1) -> str:
+    """Σ coefficients[j]·variable^(stride·j), highest power first."""
+    text = ""
+    for j, value in reversed(list(enumerate(coefficients))):
+        if value:
+            power = (
+                "" if not j else variable + str(stride * j).translate(_RAISED) * (stride * j > 1)
+            )
+            size = "" if abs(value) == 1 and power else number(abs(value)) + "·" * bool(power)
+            text += f" {'−' if value < 0 else '+'} {size}{power}"
+    return text.removeprefix(" + ").replace(" − ", "−", text.startswith(" − ")) or "0"

@@ -1,0 +1,94 @@
+"""Measures the growth rate of a small disturbance, and where it changes sign.
+
+Only the model's right-hand sides are used: no derivative and no characteristic equation.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bifkit.arrays import Floats
+from bifkit.errors import NumericsError
+from bifkit.model.system import System
+from bifkit.simulation.run import Run
+
+_DISTURBANCE = 1e-7
+_RTOL = 1e-14
+_MOST_STEPS = 400_000
+
+
+class Experiment(NamedTuple):
+    """A steady state to disturb, the sizes of its states, and how to sample what follows."""
+
+    p: Floats
+    state: Floats
+    sizes: Floats
+    interval: float
+    samples: int
+
+
+def growth_rate(system: System, experiment: Experiment) -> float:
+    """The growth rate of the fastest-growing mode that a disturbance excites."""
+    p, state, sizes, interval, count = experiment
+    push = _DISTURBANCE * sizes * np.random.default_rng(0).uniform(0.3, 1.0, system.n)
+    # An absent state may have to pass through values far below its disturbance.
+    atol = np.where(state == 0, 1e-100, _RTOL) * sizes
+    run = Run(system, p, _RTOL, atol, start=state + push)
+    rows: list[Floats] = []
+    for times in np.array_split(interval * np.arange(1, count + 1), 10):
+        rows += list((run.sample(times, _MOST_STEPS // 10) - state) / sizes)
+        if np.abs(rows[-1]).max() > 300 * _DISTURBANCE and len(rows) > 10:
+            break
+    # Keep the part that is neither large enough to be nonlinear nor small enough to be noise.
+    signal = np.array(rows)
+    changes = np.abs(np.diff(signal, axis=0)).max(axis=1)
+    usable = np.flatnonzero((changes > 1e-4 * changes[:5].max()) & (changes < 1e3 * _DISTURBANCE))
+    end = max(7, usable.max(initial=0) + 2)
+    return leading_exponent(signal[end // 3 : end]) / interval
+
+
+def leading_exponent(signal: Floats) -> float:
+    """The largest log|μ| among the modes cₖ·μₖʲ that make up the rows of `signal`.
+
+    This is the matrix pencil method. Differences are fitted, to remove the constant shift that a
+    disturbance makes in a conserved quantity.
+    """
+    changes = np.diff(signal, axis=0)
+    depth = max(1, min(12, len(changes) // 3))
+    stacked = sliding_window_view(changes, depth, axis=0).reshape(len(changes) - depth + 1, -1).T
+    left, sizes, right = np.linalg.svd(stacked[:, :-1], full_matrices=False)
+    if not sizes[0] > 100 * _RTOL:
+        raise NumericsError("the disturbance dies out before its rate can be measured")
+    rank = int(np.sum(sizes > max(1e-4 * sizes[0], 30 * _RTOL)))
+    step = left[:, :rank].T @ stacked[:, 1:] @ right[:rank].T / sizes[:rank]
+    factors, modes = np.linalg.eig(step)
+    shares = np.abs(np.linalg.solve(modes, left[:, :rank].T @ stacked[:, -1]))
+    return float(np.log(np.abs(factors[shares > 0.02 * shares.max()]).max()))
+
+
+def threshold(
+    rate: Callable[[float, float], float], near: float, width: float, room: float
+) -> float | None:
+    """Where `rate(value, width)` changes sign, searching from `near` by up to `room` either way.
+
+    A bracket of half-width `width` is widened until it holds the change, and then narrowed.
+    """
+
+    while (below := rate(near - width, width)) * (above := rate(near + width, width)) >= 0:
+        width *= 4
+        if width > room:
+            return None
+    low, high = near - width, near + width
+    for _ in range(30):
+        found, gap = low + (high - low) * below / (below - above), (high - low) / 8
+        if high - low < 0.3 * width:
+            break
+        for trial in (found - gap, found + gap):
+            if low < trial < high:
+                if (value := rate(trial, gap)) * below > 0:
+                    low, below = trial, value
+                else:
+                    high, above = trial, value
+    return found

@@ -1,0 +1,1 @@
+"""What users ask for: each module is one study."""

@@ -1,0 +1,133 @@
+"""Cross-checks the routes and judges a model's claims."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bifkit.errors import BifkitError, NumericsError
+from bifkit.model import entries, ranges
+from bifkit.model.catalog import as_model
+from bifkit.model.entries import Claim
+from bifkit.model.model import Model, constant, interval
+from bifkit.model.text import error_at
+from bifkit.results.check import Check, Verdict
+from bifkit.settings import TOLERANCES
+from bifkit.studies.claims.evidence import Evidence, Range
+from bifkit.studies.claims.judge import Ruling, judge
+from bifkit.studies.claims.language import POINTS, Call, Statement, read_statement
+from bifkit.studies.common import ModelLike, announced, progress
+
+ClaimLike = str | Mapping[str, Any]
+"""What a claim says, or its whole table."""
+
+_MOST_OF_A_KIND = 10
+
+
+def check(model: ModelLike, claims: ClaimLike | Sequence[ClaimLike] | None = None) -> Check:
+    """Run the formula, continuation and simulation routes against each other, and judge claims.
+
+    `claims`, such as `"hopf(tau) = 11.416"`, replace the model's own. The routes are compared on
+    the special points in the model's first range, and on every point that a claim uses.
+    """
+    model = as_model(model)
+    given = model.claims
+    if claims is not None:
+        given = tuple(
+            entries.claim(c, model.states, model.parameters) for c in entries.several(claims)
+        )
+    base = Evidence(model, {})
+    variants = {model: base}
+    cases = [_Case(model, claim, variants) for claim in given]
+    warnings = []
+    try:
+        summary = base.choice.summary
+    except BifkitError as failure:
+        if all(case.evidence is base and case.needs_state for case in cases):
+            raise
+        summary = {}
+        warnings.append(f"The routes were not compared at the model's own values: {failure}.")
+    else:
+        _compare_routes(base)
+    verdicts = tuple(case.verdict() for case in cases)
+    for evidence in variants.values():
+        warnings += evidence.choice.warnings if "choice" in vars(evidence) else ()
+    return announced(
+        Check(
+            model=model,
+            settings={"claims": None if claims is None else [entries.plain(c) for c in given]},
+            warnings=tuple(dict.fromkeys(warnings)),
+            claims=verdicts,
+            crosschecks=tuple(c for e in variants.values() for c in e.crosschecks.values()),
+            **summary,
+        )
+    )
+
+
+def _compare_routes(evidence: Evidence) -> None:
+    """Record a cross-check for each special point in the model's default range."""
+    model = evidence.model
+    name = ranges.default_parameter(model)
+    if name is None:
+        return
+    limits = evidence.widening(name)[0]
+    survey = evidence.survey(name, limits)
+    counts = Counter(node.kind for node in survey.nodes() if node.kind in POINTS)
+    if not isinstance(survey.formula, str):
+        found = [p for p in survey.formula.points if p.type == "hopf" and p.value <= limits[1]]
+        counts["hopf"] = max(counts["hopf"], len({float(f"{p.value:.12g}") for p in found}), 1)
+    for kind, count in (counts or {"flip" if model.pulses else "hopf": 1}).items():
+        # A second flip means the second doubling, which only a claim asks for.
+        for index in range(1, 1 + min(count, 1 if kind == "flip" else _MOST_OF_A_KIND)):
+            with contextlib.suppress(NumericsError):  # The cross-check records a disagreement.
+                evidence.search(Call(kind, name, index), limits)
+
+
+class _Case:
+    """A claim that has been read, with the variant of the model that it is about."""
+
+    def __init__(self, model: Model, claim: Claim, variants: dict[Model, Evidence]) -> None:
+        self.claim = claim
+        varied = model.set(claim.set)
+        varied = varied.near(claim.equilibrium) if claim.equilibrium else varied
+        self.changes = {name: varied.parameters[name] for name in claim.set}
+        self.evidence = variants.setdefault(varied, Evidence(varied, self.changes))
+        self.statement: Statement = read_statement(varied, claim.says)
+        self.limits: Range | None = None
+        if claim.range:
+            self.limits = interval(varied, claim.range, "a claim's range")
+            calls = [c for side in self.statement.operands for c in side.calls.values()]
+            for name in {self.statement.parameter, *(call.parameter for call in calls)} - {""}:
+                ranges.checked(varied, name, self.limits)
+        self.within = TOLERANCES.claim
+        if claim.within:
+            self.within = constant(varied, claim.within, "a claim's within")
+            if self.within < 0:
+                raise error_at(claim.within, "within is a fraction of the value, and not negative")
+
+    @property
+    def needs_state(self) -> bool:
+        """Whether the claim says anything about the steady state."""
+        sides = self.statement.operands
+        return (
+            len(sides) != 2
+            or self.statement.parameter != ""
+            or any(s.uses_state or s.calls for s in sides)
+        )
+
+    def verdict(self) -> Verdict:
+        progress(f"judging {' '.join(self.claim.says.split())}")
+        state = None
+        try:
+            with contextlib.suppress(BifkitError):
+                state = self.evidence.choice.summary["state"]
+            ruling = judge(self.evidence, self.statement, self.limits, self.within)
+        except BifkitError as failure:
+            ruling = Ruling("undecided", str(failure))
+        return Verdict(
+            says=self.claim.says,
+            where=self.claim.where,
+            set=self.changes,
+            state=state,
+            **vars(ruling),
+        )

@@ -1,0 +1,1 @@
+"""Claims: their language, the evidence from each route, and the verdicts."""

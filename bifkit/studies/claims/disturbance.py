@@ -1,0 +1,61 @@
+"""Sets up the simulation route's experiments round a special point."""
+
+import math
+
+import numpy as np
+
+from bifkit.continuation.steady import SteadyProblem
+from bifkit.continuation.stepper import correct_at
+from bifkit.continuation.tree import Node, Tree
+from bifkit.errors import NumericsError
+from bifkit.simulation import growth
+from bifkit.studies.claims.survey import Answer, Located
+
+_WIDTH = 2e-3
+"""The relative distance from the threshold at which growth is first measured."""
+
+
+def by_simulation(tree: Tree, node: Node) -> Answer:
+    """Where the growth rate of a small disturbance changes sign, near a located point.
+
+    Continuation only says where to look and how to sample. The value comes from the growth rates.
+    """
+    point, stops = node.event.point, tree.limbs[node.limb].trace.stops
+    problem, value = point.problem, float(point.parameters[0])
+    assert isinstance(problem, SteadyProblem)
+    if not node.event.crossing:
+        return Answer(missing="the branch turns here, so there is no state to disturb beyond it")
+    if any(stop.unstable for stop in stops if stop.point.u is point.u):
+        return Answer(missing="the state is unstable on both sides, so no growth rate changes sign")
+    limb, axis = tree.limbs[node.limb], problem.axes[0]
+    neighbours = [n for n in tree.nodes if n.limb == node.limb and n is not node]
+    neighbours += [limb.origin] if limb.origin else []
+    room = min([abs(value), *(abs(n.solution.parameters[0] - value) for n in neighbours)]) / 2
+    if room < 1e-7 * (axis.high - axis.low):
+        return Answer(missing="the point is too close to another, or to zero, to be bracketed")
+
+    def state_at(there: float) -> np.ndarray:
+        guess = point.u + point.tangent * (there - value) / point.tangent[-1]
+        guess[-1] = there
+        return correct_at(problem, guess, -1)[0]
+
+    def rate(there: float, width: float) -> float:
+        u = state_at(there)
+        x, p = problem.split(u)
+        sizes = np.where(np.abs(x) > 0.1 * problem.sizes, np.abs(x), problem.sizes)
+        period = problem.solution(u).period
+        if period:
+            interval, samples = period, 60
+        elif node.omega:
+            interval, samples = 2 * math.pi / node.omega / 7.3, 300
+        else:
+            expected = problem.follow(state_at(value + width), np.array([0j]))[0]
+            interval, samples = 0.5 / abs(expected) / 60, 60
+        experiment = growth.Experiment(p, x, sizes, interval, samples)
+        return growth.growth_rate(problem.setting.system, experiment)
+
+    try:
+        found = growth.threshold(rate, value, min(_WIDTH * abs(value), room / 2), room)
+    except NumericsError as failure:
+        return Answer(missing=str(failure))
+    return Answer(None if found is None else Located(found, None))

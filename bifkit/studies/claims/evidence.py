@@ -1,0 +1,204 @@
+"""Gathers what every route says about one model, and records whether they agree."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from bifkit.analytic.thresholds import Thresholds, unstable_roots
+from bifkit.continuation.choice import Choice, choose
+from bifkit.continuation.spectrum import Spectrum
+from bifkit.continuation.tree import Tree
+from bifkit.errors import NumericsError
+from bifkit.model import ranges
+from bifkit.model.model import Model
+from bifkit.model.system import System
+from bifkit.results.check import Crosscheck
+from bifkit.results.wording import assignments, number
+from bifkit.settings import TOLERANCES
+from bifkit.studies.claims.disturbance import by_simulation
+from bifkit.studies.claims.language import Call
+from bifkit.studies.claims.survey import Answer, Located, Survey
+
+Range = tuple[float, float]
+
+_WIDENINGS = 2
+_WIDER = 8
+
+
+class Unsettled(NumericsError):
+    """The routes disagree, or none can answer."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """The outcome of looking for a special point over `range`.
+
+    `nowhere` says why there is no such point beyond the range either, if that is known.
+    """
+
+    point: Located | None
+    range: Range
+    routes: tuple[str, ...]
+    nowhere: str = ""
+
+
+class Evidence:
+    """The routes' findings about one model, each computed once."""
+
+    def __init__(self, model: Model, changes: dict[str, float]) -> None:
+        self.model, self.changes = model, changes
+        self.crosschecks: dict[tuple[str, float | None], Crosscheck] = {}
+        self._surveys: dict[tuple[str, Range], Survey] = {}
+        self._simulated: dict[tuple[Call, str], Answer] = {}
+
+    @cached_property
+    def choice(self) -> Choice:
+        """The analysed steady state."""
+        return choose(System(self.model))
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The leading roots or multipliers, checked against the formula route's count."""
+        spectrum = self.choice.problem.leading(self.choice.x, 1)
+        try:
+            count = unstable_roots(self.model, self.choice.x)
+        except NumericsError:
+            return spectrum
+        if count != spectrum.unstable:
+            routes = {"formula": float(count), "continuation": float(spectrum.unstable)}
+            self._record("unstable", routes, {}, agree=False)
+            raise Unsettled(
+                f"the routes count different numbers of unstable roots: {assignments(routes)}"
+            )
+        return spectrum
+
+    def survey(self, name: str, limits: Range) -> Survey:
+        """The analysed branch over a range."""
+        if (name, limits) not in self._surveys:
+            self._surveys[name, limits] = Survey(self.choice, name, *limits)
+        return self._surveys[name, limits]
+
+    def widening(self, name: str, reach: float = 0.0) -> list[Range]:
+        """Ever wider ranges in which to search, all of which go past `reach`."""
+        own = self.model.parameters[name]
+        low, high = ranges.default_range(self.model, name)
+        far = max(high, -low, abs(own))
+        while far < 1.05 * abs(reach):
+            far *= 2
+        sides = [far * _WIDER**k for k in range(_WIDENINGS + 1)]
+        spans = [ranges.meaningful(self.model, name, -s if own < 0 else 0.0, s) for s in sides]
+        return list(dict.fromkeys(spans))
+
+    def search(self, call: Call, limits: Range | None, reach: float = 0.0) -> Search:
+        """Look for a special point within `limits`, or else in ever wider ranges."""
+        for span in [limits] if limits else self.widening(call.parameter, reach):
+            survey = self.survey(call.parameter, span)
+            formula = survey.formula
+            if not limits and isinstance(formula, Thresholds) and call.name == "hopf":
+                survey = self._reaching(survey, formula, call.index)
+            answers = self._answers(survey, call)
+            nowhere = _nowhere(survey, call)
+            settled = [answer for answer in answers.values() if not answer.missing]
+            if nowhere or not settled or any(answer.point for answer in settled):
+                break
+        return self._conclude(survey, call, answers, nowhere)
+
+    def _reaching(self, survey: Survey, formula: Thresholds, index: int) -> Survey:
+        """The survey, widened at once if the formula route knows that the point lies beyond it."""
+        if not (formula.constant and formula.crossings):
+            return survey
+        high = survey.high
+        while True:
+            wider = self.survey(survey.name, (survey.low, high))
+            answer = wider.by_formula("hopf", index)
+            if answer.point or answer.missing:
+                return wider
+            high *= 2
+
+    def _answers(self, survey: Survey, call: Call) -> dict[str, Answer]:
+        traced = survey.by_continuation(call.name, call.index)
+        simulated = Answer(missing="there is no located point to measure")
+        if traced.point and traced.point.node and isinstance(survey.tree, Tree):
+            key = (call, number(traced.point.value))
+            if key not in self._simulated:
+                self._simulated[key] = by_simulation(survey.tree, traced.point.node)
+            simulated = self._simulated[key]
+        formula = survey.by_formula(call.name, call.index)
+        return {"formula": formula, "continuation": traced, "simulation": simulated}
+
+    def _conclude(
+        self, survey: Survey, call: Call, answers: dict[str, Answer], nowhere: str
+    ) -> Search:
+        skipped = {route: answer.missing for route, answer in answers.items() if answer.missing}
+        points = {route: answer.point for route, answer in answers.items() if not answer.missing}
+        values = {route: point.value if point else None for route, point in points.items()}
+        agree = _agree(values, 1e-12 * (survey.high - survey.low))
+        omegas = {route: point.omega for route, point in points.items() if point and point.omega}
+        agree = agree and _agree(dict(omegas), 0.0)
+        self._record(str(call), dict.fromkeys(answers) | values, skipped, agree=agree)
+        if not points:
+            raise Unsettled(f"no route could search for {call}: {skipped['continuation']}")
+        if not agree:
+            listed = ", ".join(
+                f"{r} {number(v) if v is not None else 'none'}" for r, v in values.items()
+            )
+            raise Unsettled(f"the routes disagree on {call}: {listed}")
+        best = next(iter(points.values()))
+        if best and (traced := points.get("continuation")):
+            best = best._replace(node=traced.node)
+        return Search(best, (survey.low, survey.high), tuple(points), nowhere)
+
+    def _record(
+        self,
+        quantity: str,
+        routes: dict[str, float | None],
+        skipped: dict[str, str],
+        *,
+        agree: bool,
+    ) -> None:
+        value = routes["continuation"]
+        self.crosschecks[quantity, value and float(number(value))] = Crosscheck(
+            quantity=quantity,
+            set=self.changes,
+            state=self.choice.summary["state"],
+            routes=routes,
+            skipped=skipped,
+            agree=agree,
+        )
+
+
+def _nowhere(survey: Survey, call: Call) -> str:
+    """Why a point that is not in the survey's range is not beyond it either."""
+    formula, system = survey.formula, survey.choice.problem.setting.system
+    if call.name == "hopf" and system.pulsed:
+        return "a pulsed solution has flips and torus points, not Hopf points"
+    if call.name in ("flip", "torus") and not system.pulsed:
+        return f"an equilibrium has no {call.name} points"
+    if survey.low > 0 and not system.pulsed:
+        return ""
+    if isinstance(formula, Thresholds) and formula.constant:
+        if call.name != "hopf":
+            return f"the equilibrium and its real roots' signs do not depend on {survey.name}"
+        if not formula.crossings:
+            return f"no root can cross the imaginary axis at any {survey.name}"
+    if survey.ends_inside and survey.low == 0 and not (call.name == "flip" and call.index > 1):
+        return "the branch ends within that range"
+    return ""
+
+
+def _agree(values: dict[str, float | None], floor: float) -> bool:
+    """Whether each value is within its own route's accuracy of the others."""
+    found = {route: value for route, value in values.items() if value is not None}
+    if len(found) < len(values):
+        return not found
+    accuracy = {"simulation": TOLERANCES.simulation_route}
+    return all(
+        math.isclose(
+            a,
+            b,
+            rel_tol=max(accuracy.get(route, TOLERANCES.exact_routes) for route in (r, s)),
+            abs_tol=floor,
+        )
+        for r, a in found.items()
+        for s, b in found.items()
+    )

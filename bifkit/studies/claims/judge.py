@@ -1,0 +1,222 @@
+"""Judges one statement on the evidence."""
+
+import math
+import operator
+from dataclasses import dataclass
+
+from bifkit.analytic.thresholds import Thresholds
+from bifkit.model import ranges
+from bifkit.results.formula import Interval
+from bifkit.results.wording import listing, number
+from bifkit.settings import TOLERANCES
+from bifkit.studies.claims.evidence import Evidence, Range, Unsettled
+from bifkit.studies.claims.language import Quantity, Statement
+from bifkit.studies.claims.survey import Survey
+from bifkit.studies.claims.values import NoSuchPoint, Value, value_of
+
+_SIGNS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """A verdict with its reason."""
+
+    verdict: str
+    explanation: str
+    claimed: float | None = None
+    computed: float | None = None
+
+
+def judge(evidence: Evidence, statement: Statement, limits: Range | None, within: float) -> Ruling:
+    """The verdict on `statement`. Raises `Unsettled` where the evidence allows none."""
+    if statement.form in ("stable", "unstable"):
+        return _stability(evidence, statement.form)
+    if statement.form == "=" or statement.form in _SIGNS:
+        return _comparison(evidence, statement, limits, within)
+    try:
+        if statement.form != "exists":
+            return _for_all(evidence, statement, limits)
+        found = value_of(evidence, statement.operands[0], limits)
+    except NoSuchPoint as missing:
+        return _absent(missing, covered=limits is not None)
+    text = f"{statement.operands[0].call} = {number(found.value)}{_sources(found)}"
+    return Ruling("confirmed", text, computed=found.value)
+
+
+def _holds(true: bool) -> str:
+    return "confirmed" if true else "refuted"
+
+
+def _sources(*values: Value) -> str:
+    return "".join(
+        f"; {call} by {listing(search.routes)}, "
+        f"searching {call.parameter} from {search.range[0]:g} to {search.range[1]:g}"
+        for value in values
+        for call, search in value.searches.items()
+    )
+
+
+def _absent(missing: NoSuchPoint, *, covered: bool, claimed: float | None = None) -> Ruling:
+    if covered or missing.search.nowhere:
+        return Ruling("refuted", str(missing), claimed)
+    return Ruling("undecided", f"{missing}, but there may be one beyond; give a range", claimed)
+
+
+def _stability(evidence: Evidence, claimed: str) -> Ruling:
+    spectrum = evidence.spectrum
+    kind = "multiplier" if spectrum.discrete else "root"
+    if not spectrum.stable and not spectrum.unstable:
+        raise Unsettled(
+            f"a {kind} lies on the stability boundary, where linearising decides nothing"
+        )
+    if not len(spectrum.values):
+        return Ruling(_holds(claimed == "stable"), "the state is stable")
+    leading = spectrum.values[0]
+    computed = float(abs(leading) if spectrum.discrete else leading.real)
+    measure = (
+        "largest multiplier has modulus" if spectrum.discrete else "rightmost root has real part"
+    )
+    actual = "stable" if spectrum.stable else "unstable"
+    text = f"the state is {actual}: its {measure} {number(computed, 6)}"
+    return Ruling(_holds(actual == claimed), text, computed=computed)
+
+
+def _comparison(
+    evidence: Evidence, statement: Statement, limits: Range | None, within: float
+) -> Ruling:
+    left, right = statement.operands
+    swapped = _computedness(right) > _computedness(left)
+    subject, claim = (right, left) if swapped else (left, right)
+    claimed = None
+    # Only a claim about the point itself tells the search how far it has to go.
+    direct = subject.call is not None and subject.call == subject.call.point
+    try:
+        claimed = value_of(evidence, claim, limits)
+        computed = value_of(evidence, subject, limits, claimed.value * (1 + within) * direct)
+    except NoSuchPoint as missing:
+        low, high = missing.search.range
+        bounded = statement.form in ("=", *((">", ">=") if swapped else ("<", "<=")))
+        covered = claimed is not None and direct and bounded and low <= claimed.value <= high
+        return _absent(missing, covered=covered or bool(limits), claimed=claimed and claimed.value)
+    gap, error = abs(computed.value - claimed.value), computed.error + claimed.error
+    if statement.form == "=":
+        verdict, text = _equality(claim, claimed.value, computed.value, error, within)
+    elif gap <= error and (error or computed.searches):
+        raise Unsettled("the two sides are equal to within the accuracy of the computation")
+    else:
+        a, b = (claimed.value, computed.value) if swapped else (computed.value, claimed.value)
+        verdict, text = (
+            _holds(_SIGNS[statement.form](a, b)),
+            f"the sides are {number(a)} and {number(b)}",
+        )
+    return Ruling(verdict, text + _sources(computed, claimed), claimed.value, computed.value)
+
+
+def _computedness(side: Quantity) -> tuple[bool, ...]:
+    return side.unit is None, bool(side.calls), side.uses_state, bool(side.value.is_Symbol)
+
+
+def _equality(
+    claim: Quantity, claimed: float, computed: float, error: float, within: float
+) -> tuple[str, str]:
+    gap = abs(computed - claimed)
+    if claimed == 0 and claim.unit is not None:
+        zero = gap <= error
+        return _holds(zero), f"the value is {'zero' if zero else number(computed)}"
+    close = gap <= within * abs(computed) + error
+    off = (
+        f"off by {float(f'{100 * gap / abs(computed):.2g}'):g} %"
+        if computed
+        else f"off by {gap:.2g}"
+    )
+    tolerance = f"{off}, {'within' if close else 'beyond'} the tolerance of {100 * within:g} %"
+    if claim.unit is None:
+        if gap <= TOLERANCES.exact_routes * abs(computed) + error:
+            return "confirmed", f"both sides are {number(computed)}"
+        text = (
+            f"the value is {number(computed)} and the formula gives {number(claimed)}: {tolerance}"
+        )
+        return "approximate" if close else "refuted", text
+    rounds = gap <= claim.unit / 2 + error + 1e-15 * abs(claimed)
+    digits = "rounds" if rounds else "does not round"
+    text = f"{number(computed)} {digits} to the printed digits"
+    verdict = ("refuted", "approximate", "confirmed")[rounds + close]
+    return verdict, text if verdict == "confirmed" else f"{text}; the claim is {tolerance}"
+
+
+def _for_all(evidence: Evidence, statement: Statement, limits: Range | None) -> Ruling:
+    name, stable = statement.parameter, statement.form == "stable_for_all"
+    low, high = limits or (-math.inf if evidence.model.parameters[name] < 0 else 0.0, math.inf)
+    if statement.operands:
+        first, last = (_limit(evidence, side, limits) for side in statement.operands)
+        low, high = (max(low, first), min(high, last)) if limits else (first, last)
+    if not low < high:
+        raise Unsettled(f"the interval from {low:g} to {high:g} is empty")
+    reach = max(abs(end) for end in (low, high, 0.0) if math.isfinite(end))
+    spans = [limits] if limits else evidence.widening(name, reach)
+    if low < spans[0][0] and math.isfinite(low):
+        spans = [ranges.meaningful(evidence.model, name, low, top) for _, top in spans]
+    for span in spans:
+        survey = evidence.survey(name, span)
+        if isinstance(survey.formula, Thresholds) and survey.formula.high > span[1] < high:
+            survey = evidence.survey(name, (span[0], survey.formula.high))
+        against, exists = _exceptions(survey, low, high, stable=stable)
+        opposite = "unstable" if stable else "stable"
+        if against:
+            where = f"{name} from {number(against[0])} to {number(against[1])}"
+            return Ruling("refuted", f"the state is {opposite} for {where}", computed=against[0])
+        final = isinstance(survey.formula, Thresholds) and survey.formula.constant
+        if high <= survey.high or final or survey.ends_inside:
+            break
+    else:
+        raise Unsettled(f"it holds for {name} up to {survey.high:g}, and nothing is known beyond")
+    if low < survey.low < 0 and exists[0] <= survey.low:
+        raise Unsettled(f"it holds for {name} down to {survey.low:g}, and nothing is known beyond")
+    top = high if final else exists[1]
+    where = f"{name} from {number(exists[0])} to {number(top).replace('inf', 'infinity')}"
+    return Ruling("confirmed", f"the state exists and is {statement.form[:-8]} for {where}")
+
+
+def _limit(evidence: Evidence, side: Quantity, limits: Range | None) -> float:
+    return float(side.value) if side.value.is_Float else value_of(evidence, side, limits).value
+
+
+def _exceptions(
+    survey: Survey, low: float, high: float, *, stable: bool
+) -> tuple[Range | None, Range]:
+    """The first stretch that goes against the claim, and where the state exists."""
+    routes = survey.intervals()
+    slack = 1e-9 * max(abs(end) for end in (low, high, 1e-3 * survey.high) if math.isfinite(end))
+    high = min(high, survey.high)
+    findings = []
+    for found in routes.values():
+        if isinstance(found, str):
+            continue
+        parts = [p for p in found if p.low < high - slack and (p.high or 0.0) > low + slack]
+        if not parts:
+            raise Unsettled("the analysed state does not exist in that interval")
+        against = _first_run([p for p in parts if (p.unstable > 0 if stable else p.unstable == 0)])
+        if not against and any(part.unstable < 0 for part in parts):
+            raise Unsettled(
+                "roots stay on the stability boundary, where linearising decides nothing"
+            )
+        exists = min(p.low for p in parts), max(p.high or 0.0 for p in parts)
+        findings.append((against and (max(low, against[0]), min(high, against[1])), exists))
+    if not findings:
+        raise Unsettled(f"no route covers the interval: {routes['continuation']}")
+    if len({against is None for against, _ in findings}) > 1:
+        raise Unsettled("the formula and continuation routes disagree on where the state is stable")
+    against, exists = findings[-1]
+    return against, (max(low, exists[0]), min(high, exists[1]))
+
+
+def _first_run(parts: list[Interval]) -> Range | None:
+    """The lowest stretch that the intervals cover without a gap."""
+    if not parts:
+        return None
+    parts = sorted(parts, key=lambda part: part.low)
+    end = parts[0].low
+    for part in parts:
+        if part.low <= end:
+            end = max(end, part.high or end)
+    return parts[0].low, end

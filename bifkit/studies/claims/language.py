@@ -1,0 +1,145 @@
+"""Reads a claim into a statement whose names and calls are all known to be valid."""
+
+import math
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import symengine as se
+
+from bifkit.model.algebra import FUNCTION_NAMES, TIME, Expr
+from bifkit.model.model import Model, symbolic
+from bifkit.model.syntax import Node, parse
+from bifkit.model.text import error_at, quoted, suggestion
+
+POINTS = ("hopf", "fold", "transcritical", "pitchfork", "flip", "torus")
+_MEASURES = ("growth_rate", "multiplier")
+_FOR_ALL = ("stable_for_all", "unstable_for_all")
+_FORMS = "A = B, A < B, A > B, stable, unstable, stable_for_all(tau) or exists(hopf(tau))"
+
+
+@dataclass(frozen=True)
+class Call:
+    """A quantity that has to be computed, such as `hopf(tau, 2)` or `growth_rate()`."""
+
+    name: str
+    parameter: str = ""
+    index: int = 1
+
+    @property
+    def point(self) -> "Call":
+        """The special point at which the quantity is taken."""
+        return Call("hopf", self.parameter, self.index) if self.name == "omega" else self
+
+    def __str__(self) -> str:
+        return f"{self.name}({self.parameter}{f', {self.index}' * (self.index > 1)})"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An expression in the parameters, the steady state and calls.
+
+    If it is a bare number, `unit` is the place value of its last printed digit.
+    """
+
+    value: Expr
+    calls: dict[Expr, Call] = field(default_factory=dict)
+    unit: float | None = None
+    uses_state: bool = False
+
+    @property
+    def call(self) -> Call | None:
+        """The call, if the expression is nothing else."""
+        return self.calls.get(self.value)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`form` is a comparison sign, `stable`, `unstable`, `exists` or one of the `_for_all`."""
+
+    form: str
+    operands: tuple[Quantity, ...] = ()
+    parameter: str = ""
+
+
+def read_statement(model: Model, text: str) -> Statement:
+    """The statement that `text` makes about `model`."""
+    reader = _Reader(model, text)
+    tree = parse(text, reader.words.names, statement=True)
+    if tree.kind == "compare":
+        return Statement(tree.text, tuple(map(reader.quantity, tree.operands)))
+    if tree.kind == "name" and tree.text in ("stable", "unstable"):
+        return Statement(tree.text)
+    if tree.kind == "call" and tree.text in _FOR_ALL:
+        if len(tree.operands) not in (1, 3):
+            raise error_at(text, f"write {tree.text}(tau) or {tree.text}(tau, LOW, HIGH)", tree.at)
+        limits = tuple(map(reader.limit, tree.operands[1:]))
+        return Statement(tree.text, limits, reader.parameter(tree.operands[0]))
+    if tree.kind == "call" and tree.text == "exists":
+        points = tuple(map(reader.quantity, tree.operands))
+        if len(points) != 1 or not points[0].call or points[0].call.name not in POINTS:
+            raise error_at(text, "exists takes one special point, as in exists(hopf(tau))", tree.at)
+        return Statement(tree.text, points)
+    forms = ("stable", "unstable", "exists", *_FOR_ALL)
+    hint = suggestion(tree.text, forms) if tree.text else ""
+    raise error_at(text, f"a claim has the form {_FORMS}{hint * ('did you' in hint)}", tree.at)
+
+
+class _Reader:
+    def __init__(self, model: Model, text: str) -> None:
+        self.model, self.text = model, text
+        self.words = symbolic(model).translator()
+        self.words.special = self.special
+        self.calls: dict[Expr, Call] = {}
+
+    def quantity(self, tree: Node) -> Quantity:
+        value = self.words.expression(self.text, tree)
+        states = self.words.states
+        value = value.xreplace({tap: states[name] for (name, _), tap in self.words.delayed.items()})
+        present = value.free_symbols
+        if TIME in present:
+            raise error_at(
+                self.text, "a claim is about the steady state, and cannot use t", tree.at
+            )
+        while tree.kind == "negative":
+            tree = tree.operands[0]
+        unit = (
+            10.0 ** int(Decimal(tree.text).as_tuple().exponent) if tree.kind == "number" else None
+        )
+        calls = {symbol: call for symbol, call in self.calls.items() if symbol in present}
+        return Quantity(value, calls, unit, bool(present & set(states.values())))
+
+    def limit(self, tree: Node) -> Quantity:
+        inner = tree.operands[0] if tree.kind == "negative" else tree
+        if inner.kind == "name" and inner.text == "inf" and "inf" not in self.words.names:
+            return Quantity(se.RealDouble(math.inf if inner is tree else -math.inf))
+        return self.quantity(tree)
+
+    def parameter(self, tree: Node) -> str:
+        if tree.kind != "name" or tree.text not in self.model.parameters:
+            hint = suggestion(tree.text, self.model.parameters)
+            raise error_at(self.text, f"expected the name of a parameter{hint}", tree.at)
+        return tree.text
+
+    def special(self, node: Node, text: str) -> Expr | None:
+        name, operands = node.text, node.operands
+        # A model may well have a parameter omega; omega(tau) is still the frequency.
+        named = bool(operands) and operands[0].kind == "name" and operands[0].text != "t"
+        if text is not self.text or name in FUNCTION_NAMES:
+            return None
+        if name in self.words.names and operands and not (named and name in (*POINTS, "omega")):
+            return None
+        if name in _MEASURES:
+            if operands:
+                raise error_at(text, f"{name}() takes no arguments", node.at)
+            call = Call(name)
+        elif name in (*POINTS, "omega"):
+            index = operands[1].text if len(operands) == 2 else "1"
+            if len(operands) not in (1, 2) or not (index.isdigit() and 0 < int(index) < 1000):
+                raise error_at(text, f"write {name}(p), or {name}(p, 2) for the second", node.at)
+            call = Call(name, self.parameter(operands[0]), int(index))
+        else:
+            hint = suggestion(name, [*POINTS, "omega", *_MEASURES, *FUNCTION_NAMES])
+            raise error_at(text, f"unknown function {quoted(name)}{hint}", node.at)
+        symbol = se.Symbol(f"_{call}")
+        self.calls[symbol] = call
+        return symbol

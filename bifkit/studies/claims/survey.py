@@ -1,0 +1,175 @@
+"""What the continuation and formula routes find along one parameter of the analysed branch."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from bifkit.analytic.thresholds import Thresholds, thresholds
+from bifkit.continuation import export
+from bifkit.continuation.choice import Choice
+from bifkit.continuation.problem import Point
+from bifkit.continuation.tree import Node, Tree, in_range, planted
+from bifkit.errors import NumericsError
+from bifkit.results.formula import Interval
+from bifkit.studies.common import progress
+
+
+class Located(NamedTuple):
+    """A special point as one route has it."""
+
+    value: float
+    omega: float | None
+    node: Node | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One route's answer about a special point.
+
+    Without a point, `missing` says why the route has no answer; if it is empty, the route is sure
+    that there is no such point in the range.
+    """
+
+    point: Located | None = None
+    missing: str = ""
+
+
+class Survey:
+    """The analysed branch over one range of one parameter."""
+
+    def __init__(self, choice: Choice, name: str, low: float, high: float) -> None:
+        self.choice, self.name, self.low, self.high = choice, name, low, high
+        self.model = choice.problem.setting.system.model
+
+    def _progress(self, point: Point) -> None:
+        progress(f"{point.problem.kind} branch at {export.place([self.name], point)}")
+
+    @cached_property
+    def tree(self) -> Tree | str:
+        """The traced branch, or why there is none."""
+        try:
+            tree = planted(self.choice, self.name, (self.low, self.high), self._progress)
+        except NumericsError as failure:
+            return str(failure)
+        if tree.interrupted:
+            raise KeyboardInterrupt
+        return tree
+
+    @cached_property
+    def formula(self) -> Thresholds | str:
+        """The formula route's crossings, or why there are none."""
+        try:
+            return thresholds(self.model, self.choice.x, self.name, self.low, self.high)
+        except NumericsError as failure:
+            return str(failure)
+
+    @property
+    def ends_inside(self) -> bool:
+        """Whether the branch is known not to go on beyond the top of the range."""
+        if isinstance(self.tree, str) or self._troubles(0):
+            return False
+        stops = self.tree.limbs[0].trace.stops
+        return max(stop.point.parameters[0] for stop in stops) < self.high
+
+    def _troubles(self, limb: int) -> list[tuple[float, str]]:
+        """Where in the range a branch may hide special points, and why."""
+        assert isinstance(self.tree, Tree)
+        trace = self.tree.limbs[limb].trace
+        found = [(point, "a change in stability has no located cause") for point in trace.doubts]
+        found += [(point, f"the branch was lost ({reason})") for point, reason in trace.failures]
+        # Models degenerate as a rate falls to zero; that is the end of the branch, not a gap.
+        own = abs(self.model.parameters[self.name])
+        places = [(float(point.parameters[0]), reason) for point, reason in found]
+        return [(at, why) for at, why in places if abs(at) > 1e-3 * own or at < 0 or self.low]
+
+    def nodes(self, limb: int = 0) -> list[Node]:
+        """The special points of a branch that lie in the range, by rising parameter."""
+        if isinstance(self.tree, str):
+            return []
+        nodes = [n for n in self.tree.nodes if n.limb == limb and in_range(n.event.point)]
+        return sorted(nodes, key=lambda node: float(node.solution.parameters[0]))
+
+    def by_continuation(self, kind: str, index: int) -> Answer:
+        """The point number `index` of a kind; for flips, that doubling of the cascade."""
+        if isinstance(self.tree, str):
+            return Answer(missing=self.tree)
+        if kind == "flip" and index > 1:
+            return self._doubling(index)
+        nodes = [node for node in self.nodes() if node.kind == kind]
+        return self._answer(nodes[index - 1] if index <= len(nodes) else None, 0)
+
+    def _answer(self, node: Node | None, limb: int) -> Answer:
+        value = float(node.solution.parameters[0]) if node else self.high
+        for at, reason in self._troubles(limb):
+            if at <= value:
+                return Answer(missing=f"near {self.name} = {at:.6g} {reason}")
+        return Answer(Located(value, node.omega, node) if node else None)
+
+    def _doubling(self, index: int) -> Answer:
+        tree = self.tree
+        assert isinstance(tree, Tree)
+        previous = self.by_continuation("flip", index - 1)
+        if previous.point is None:
+            return previous
+        origin = previous.point.node
+        assert origin is not None
+        if not origin.spent:
+            tree.sprout(origin, until=lambda event: "flip" if event.kind == "flip" else None)
+        if tree.interrupted:
+            raise KeyboardInterrupt
+        for number, limb in enumerate(tree.limbs):
+            if limb.origin is origin:
+                flips = [node for node in self.nodes(number) if node.kind == "flip"]
+                return self._answer(flips[0] if flips else None, number)
+        return Answer(missing="the doubled branch could not be started")
+
+    def by_formula(self, kind: str, index: int) -> Answer:
+        """The point number `index` of a kind."""
+        found = self.formula
+        if isinstance(found, str):
+            return Answer(missing=found)
+        if kind != "hopf" and not found.constant:
+            return self._real_crossing(found, kind, index)
+        points: list[Located] = []
+        for point in found.points:
+            again = points and abs(point.value - points[-1].value) <= 1e-12 * abs(point.value)
+            if point.type == kind and point.value <= self.high and not again:
+                points.append(Located(point.value, point.omega))
+        if "lost" in found.ends and (found.ends[0] == "lost" or index > len(points) or self._folds):
+            return Answer(missing="the equilibrium turns at a fold, past which it is not followed")
+        return Answer(points[index - 1] if index <= len(points) else None)
+
+    @property
+    def _folds(self) -> bool:
+        return any(node.kind == "fold" for node in self.nodes())
+
+    def _real_crossing(self, found: Thresholds, kind: str, index: int) -> Answer:
+        """The formula route sees a zero root, but not which kind of branch point it makes."""
+        kinds = {node.kind for node in self.nodes()} & {"transcritical", "pitchfork"}
+        if "lost" in found.ends or kinds != {kind}:
+            return Answer(missing=f"the formula route does not identify {kind} points here")
+        points = [Located(p.value, None) for p in found.points if p.type == "branch_point"]
+        return Answer(points[index - 1] if index <= len(points) else None)
+
+    def intervals(self) -> dict[str, list[Interval] | str]:
+        """Each route's counts of unstable roots over the range, or why it has none."""
+        formula = self.formula
+        if not isinstance(formula, str) and "lost" in formula.ends:
+            formula = "the equilibrium turns at a fold, past which it is not followed"
+        routes = {"formula": formula if isinstance(formula, str) else formula.intervals}
+        if isinstance(self.tree, str):
+            return routes | {"continuation": self.tree}
+        if troubles := self._troubles(0):
+            return routes | {"continuation": "near {} = {:.6g} {}".format(self.name, *troubles[0])}
+        return routes | {"continuation": list(self._traced_intervals(self.tree))}
+
+    def _traced_intervals(self, tree: Tree) -> Iterator[Interval]:
+        """Stretches of the branch; a count of −1 means that roots lie on the boundary."""
+        for a, b in itertools.pairwise(tree.limbs[0].trace.stops):
+            if in_range(a.point) and in_range(b.point):
+                low, high = sorted(float(stop.point.parameters[0]) for stop in (a, b))
+                count = max(a.unstable, b.unstable)
+                neutral = all(s.point.spectrum and not s.point.spectrum.stable for s in (a, b))
+                yield Interval(low=low, high=high, unstable=count or -neutral)

@@ -1,0 +1,84 @@
+"""The value of a claim-language expression, with how far it can be trusted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifkit.model.algebra import Expr, evaluate
+from bifkit.model.model import symbolic
+from bifkit.studies.claims.evidence import Evidence, Range, Search, Unsettled
+from bifkit.studies.claims.language import Call, Quantity
+
+_ACCURACY = 1e-10
+"""The relative accuracy to which a state or a special point is taken to be known."""
+
+
+class Value(NamedTuple):
+    """A number, its absolute uncertainty, and the searches that it rests on."""
+
+    value: float
+    error: float
+    searches: dict[Call, Search]
+
+
+class NoSuchPoint(Exception):
+    """An expression needs a special point that the search did not find."""
+
+    def __init__(self, call: Call, search: Search) -> None:
+        low, high = search.range
+        beyond = f", and {search.nowhere}" if search.nowhere else ""
+        super().__init__(
+            f"there is no {call} for {call.parameter} from {low:g} to {high:g}{beyond}"
+        )
+        self.call, self.search = call, search
+
+
+def value_of(
+    evidence: Evidence, quantity: Quantity, limits: Range | None, reach: float = 0.0
+) -> Value:
+    """Evaluate `quantity`. Special points are sought within `limits`, or at least up to `reach`."""
+    equations = symbolic(evidence.model)
+    numbers = dict(zip(equations.parameters, evidence.model.parameters.values(), strict=True))
+    errors: dict[Expr, float] = {symbol: 1e-15 * abs(value) for symbol, value in numbers.items()}
+    if quantity.uses_state:
+        for symbol, value in zip(
+            equations.states, evidence.choice.summary["state"].values(), strict=True
+        ):
+            numbers[symbol], errors[symbol] = value, _ACCURACY * abs(value)
+    searches = {}
+    for symbol, call in quantity.calls.items():
+        if not call.parameter:
+            numbers[symbol], errors[symbol] = _measure(evidence, call)
+            continue
+        searches[call.point] = search = evidence.search(call.point, limits, reach)
+        if search.point is None:
+            raise NoSuchPoint(call.point, search)
+        value = (search.point.omega or math.nan) if call.name == "omega" else search.point.value
+        numbers[symbol] = value
+        errors[symbol] = _ACCURACY * abs(value) + 1e-13 * np.ptp(search.range) * (
+            call.name != "omega"
+        )
+    value = evaluate(quantity.value, numbers)
+    if math.isnan(value):
+        raise Unsettled("an expression in the claim has no real value here")
+    moved = [
+        evaluate(quantity.value, numbers | {symbol: numbers[symbol] + errors[symbol]})
+        for symbol in quantity.value.free_symbols
+    ]
+    return Value(value, float(np.nansum([abs(other - value) for other in moved])), searches)
+
+
+def _measure(evidence: Evidence, call: Call) -> tuple[float, float]:
+    spectrum = evidence.spectrum
+    if not len(spectrum.values):
+        raise Unsettled("every state is fixed by a conserved quantity, so there are no roots")
+    leading, error = spectrum.values[0], 100 * spectrum.noise
+    if not spectrum.discrete:
+        if call.name == "multiplier":
+            raise Unsettled("an equilibrium has roots, not multipliers; use growth_rate()")
+        return float(leading.real), error + _ACCURACY * abs(leading.real)
+    if call.name == "multiplier":
+        return float(abs(leading)), error * max(1.0, abs(leading))
+    period = evidence.choice.problem.solution(evidence.choice.x).period or math.nan
+    return math.log(abs(leading) or 1e-300) / period, error / period

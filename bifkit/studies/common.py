@@ -1,0 +1,44 @@
+"""What all studies share: how they take a model, and how they report."""
+
+import logging
+import math
+import numbers
+import os
+from typing import TypeVar
+
+from bifkit.errors import InputError
+from bifkit.model.model import Model
+from bifkit.results.result import Result
+
+R = TypeVar("R", bound=Result)
+
+ModelLike = Model | str | os.PathLike[str]
+"""A model, its file, or the name of a bundled one."""
+
+log = logging.getLogger("bifkit")
+
+
+def announced(result: R) -> R:
+    """`result`, after its warnings have gone to the `bifkit` logger."""
+    for warning in result.warnings:
+        log.warning(warning)
+    return result
+
+
+def progress(text: str) -> None:
+    """Tell whoever listens what is being worked on."""
+    logging.getLogger("bifkit.progress").debug(text)
+
+
+def positive(value: object, what: str) -> float:
+    """An argument that must be a positive number."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{what} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def whole(value: object, what: str, least: int) -> int:
+    """An argument that must be a whole number."""
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)

@@ -1,0 +1,69 @@
+"""The derivation of the critical delays."""
+
+from bifkit.analytic.thresholds import Thresholds, thresholds
+from bifkit.continuation.choice import choose
+from bifkit.errors import InputError
+from bifkit.model.catalog import as_model
+from bifkit.model.ranges import Vary, delay_parameters, varied
+from bifkit.model.system import System
+from bifkit.results.formula import Formula, Frequency, Interval
+from bifkit.results.wording import polynomial
+from bifkit.studies.common import ModelLike, announced
+
+
+def formula(model: ModelLike, vary: Vary = None) -> Formula:
+    """Derive where the analysed equilibrium changes stability as a delay varies.
+
+    `vary` names the delay, with a range if wanted; by default it is the model's first. Other
+    delays are held fixed.
+    """
+    model = as_model(model)
+    delays = delay_parameters(model)
+    if model.pulses or not delays:
+        reason = "has pulses" if model.pulses else "has no delay that is a parameter"
+        raise InputError(f"the formula route derives critical delays, and this model {reason}")
+    ranges = varied(model, vary or delays[0])
+    if len(ranges) > 1 or not set(ranges) <= set(delays):
+        raise InputError(f"the formula route varies one delay: {' or '.join(delays)}")
+    ((name, limits),) = ranges.items()
+    choice = choose(System(model))
+    found = thresholds(model, choice.x, name, *limits)
+    intervals, warnings = found.intervals, list(choice.warnings)
+    if found.constant and not found.crossings:
+        intervals = [Interval(low=found.low, high=None, unstable=intervals[0].unstable)]
+    if "lost" in found.ends:
+        warnings.append(
+            f"The equilibrium could be followed only for {name} from {found.low:.6g} to "
+            f"{found.high:.6g}; it may turn at a fold there."
+        )
+    return announced(
+        Formula(
+            model=model,
+            settings={"vary": ranges},
+            warnings=tuple(warnings),
+            parameter=name,
+            delay=found.delay,
+            constant_coefficients=found.constant,
+            characteristic=_characteristic(found),
+            coefficients=found.coefficients,
+            frequency_polynomial=found.frequency_polynomial,
+            frequencies=tuple(
+                Frequency(omega=c.omega, angle=c.angle, crossing=c.direction)
+                for c in found.crossings
+            ),
+            points=tuple(found.points),
+            intervals=tuple(intervals),
+            **choice.summary,
+        )
+    )
+
+
+def _characteristic(found: Thresholds) -> str:
+    if found.coefficients is None:
+        return "det(λI − Σ Aⱼ·exp(−λτⱼ)) = 0"
+    delay = found.delay if found.delay.isidentifier() else f"({found.delay})"
+    parts = [polynomial(found.coefficients[0], "λ")]
+    for k, row in enumerate(found.coefficients[1:], start=1):
+        if any(row):
+            parts.append(f"({polynomial(row, 'λ')})·exp(−{k if k > 1 else ''}λ·{delay})")
+    return " + ".join(parts) + " = 0"

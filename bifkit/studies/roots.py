@@ -1,0 +1,33 @@
+"""The steady state and its stability."""
+
+from bifkit.continuation.choice import choose
+from bifkit.model.catalog import as_model
+from bifkit.model.system import System
+from bifkit.results.roots import Roots
+from bifkit.studies.common import ModelLike, announced, whole
+
+
+def roots(model: ModelLike, *, count: int = 10) -> Roots:
+    """The analysed steady state with its rightmost roots or, for a pulsed model, its multipliers.
+
+    All unstable values are listed, and stable ones up to `count` in all. The zero root of each
+    conserved quantity is left out.
+    """
+    model, count = as_model(model), whole(count, "count", 1)
+    choice = choose(System(model))
+    spectrum = choice.problem.leading(choice.x, count)
+    shown = max(count, spectrum.unstable)
+    shown += bool(shown < len(spectrum.values) and spectrum.values[:shown].imag.sum() > 1e-300)
+    values = spectrum.values[:shown]
+    return announced(
+        Roots(
+            model=model,
+            settings={"count": count},
+            warnings=choice.warnings,
+            roots=None if spectrum.discrete else values,
+            multipliers=values if spectrum.discrete else None,
+            unstable=spectrum.unstable,
+            stable=spectrum.stable,
+            **choice.summary,
+        )
+    )

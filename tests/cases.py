@@ -1,0 +1,80 @@
+"""Models with known answers, and small helpers, shared by the tests."""
+
+import numpy as np
+
+import bifkit
+
+
+def model(equations, initial=None, nonnegative=False, more=None, **parameters):
+    """A model that starts at `initial`, or at zero and is then analysed at the origin."""
+    origin = dict.fromkeys(equations, 0)
+    tables = {"initial": initial} if initial else {"initial": origin, "equilibrium": origin}
+    return bifkit.Model(
+        equations=equations, parameters=parameters, nonnegative=nonnegative, **tables | (more or {})
+    )
+
+
+def values(diagram, kind, branch=None):
+    """The parameter values of a diagram's points of one kind, in order."""
+    points = [p for p in diagram.points if p.type == kind and branch in (None, p.branch)]
+    return sorted(next(iter(p.parameters.values())) for p in points)
+
+
+def close_crossings():
+    equations = {
+        "x": "y",
+        "y": "-x - 0.1*x(t - tau) - 2*zeta*y - 0.52*y(t - tau) + 0.1*x(t - tau)^3",
+    }
+    return model(equations, tau=1, zeta=-0.016225)
+
+
+def stage_structure():
+    equations = {
+        "x": "x*(1 - x) - 5*y*(1 - exp(-0.1*x))",
+        "y": "-0.02*y + 3*exp(-0.02*tau)*y(t - tau)*(1 - exp(-0.1*x(t - tau)))",
+    }
+    return model(equations, {"x": 0.1, "y": 1}, True, tau=1)
+
+
+def fixed_immunity(S=0.8, I=0.1, R=0.1):
+    equations = {"S": "-2*S*I + I(t - tau)", "I": "2*S*I - I", "R": "I - I(t - tau)"}
+    return model(equations, {"S": S, "I": I, "R": R}, True, tau=1)
+
+
+def head_counts():
+    """Five million people, with rates per day from 1e-7 to 0.2."""
+    equations = {
+        "S": "mu*N - beta*S*I(t - tau) - mu*S",
+        "I": "beta*S*I(t - tau) - (gamma + mu)*I",
+        "R": "gamma*I - mu*R",
+    }
+    start = {"S": 4e6, "I": 10, "R": 0}
+    return model(equations, start, True, mu=3.5e-5, N=5e6, beta=1e-7, gamma=0.2, tau=3)
+
+
+def planted_hopf(seed):
+    """A random system whose Hopf points in τ are known, with those points up to τ = 12.
+
+    It is a set of scalar equations x' = −a·x − b·x(t − τ), mixed by a random change of basis and
+    scaled unevenly. Each with b > |a| crosses at ω = √(b² − a²), τ = (acos(−a/b) + 2πk)/ω.
+    """
+    random = np.random.default_rng(seed)
+    n = int(random.integers(1, 5))
+    a = random.uniform(-0.5, 1.5, n)
+    b = np.abs(a) + random.uniform(0.05, 1.5, n)
+    calm = (random.random(n) < 0.3) & (a > 0)
+    b[calm] = 0.7 * a[calm]
+    basis = np.linalg.qr(random.normal(size=(n, n)))[0] @ np.diag(random.uniform(1, 2, n))
+    basis = np.diag(10.0 ** random.uniform(-3, 3, n)) @ basis
+    now, then = (basis @ np.diag(-d) @ np.linalg.inv(basis) for d in (a, b))
+    equations = {
+        f"x{i}": " + ".join(
+            f"({now[i, k]:.17g})*x{k} + ({then[i, k]:.17g})*x{k}(t - tau)" for k in range(n)
+        )
+        + f" - x{i}^3"
+        for i in range(n)
+    }
+    omegas = np.sqrt(b[~calm] ** 2 - a[~calm] ** 2)
+    angles = np.arccos(-a[~calm] / b[~calm])
+    delays = ((angles + 2 * np.pi * np.arange(10)[:, None]) / omegas).ravel()
+    return model(equations, tau=random.uniform(0, 12)), np.sort(delays[delays < 12])

@@ -1,0 +1,181 @@
+import math
+
+import cases
+import numpy as np
+import pytest
+from cases import model, values
+
+import bifkit
+
+SATURATED = bifkit.load("saturated_sir")
+
+HOPF_POINTS = {
+    "logistic_sir": (
+        "logistic_sir",
+        60,
+        [11.41303406767559, 53.37556374995645],
+        0.14973323473948547,
+    ),
+    "siri": ("siri", 5, [3.468743725589], 0.50461484781),
+    "sis": ("sis", 100, [], None),
+    "kaddar_sir": ("kaddar_sir", 30, [], None),
+    "rihan_sir": ("rihan_sir", 1, [0.10008437788617], 0.48502289835),
+    "saturated_sir": ("saturated_sir", 2, [], None),
+    "regained": (
+        SATURATED.set(r=0.5, K=50),
+        2,
+        [0.14618793527177, 0.72393229191269],
+        0.24498360857,
+    ),
+    "regained late": (
+        SATURATED.set(r=0.8, K=20, mu=0.05, rho=0.55),
+        12,
+        [0.16659178511357, 5.588882842370],
+        None,
+    ),
+    "hutchinson": ("hutchinson", 3, [math.pi / 2], 1),
+    "mackey_glass": ("mackey_glass", 2, [0.470819628936], math.sqrt(15)),
+    "close": (cases.close_crossings(), 7, [1.05057485842, 5.89802139104, 5.89802588194], None),
+    "stages": (cases.stage_structure(), 150, [4.47301749779, 69.3059256694], None),
+    "immunity": (cases.fixed_immunity(), 10, [7.83910683007], None),
+}
+
+
+@pytest.mark.parametrize("case", HOPF_POINTS)
+def test_reference_hopf_points_by_continuation_and_by_formula(case):
+    subject, top, expected, omega = HOPF_POINTS[case]
+    diagram = bifkit.diagram(subject, {"tau": (0, top)}, depth=0)
+    formula = bifkit.formula(subject, {"tau": (0, top)})
+    derived = [p for p in formula.points if p.type == "hopf" and p.value < top]
+    traced = [p for p in diagram.points if p.type == "hopf"]
+    assert values(diagram, "hopf") == pytest.approx(expected, rel=1e-11)
+    assert [p.value for p in derived] == pytest.approx(expected, rel=1e-11)
+    assert [p.crossing for p in derived] == [p.crossing for p in traced]
+    assert diagram.warnings == formula.warnings == ()
+    if omega:
+        assert [traced[0].omega, derived[0].omega] == pytest.approx([omega] * 2, rel=1e-10)
+
+
+def test_stability_is_lost_and_regained():
+    diagram = bifkit.diagram(SATURATED.set(r=0.5, K=50), depth=0)
+    branch, (lost, regained, _) = diagram.branches[0], diagram.points
+    tau = branch.parameters["tau"]
+    between = (tau > lost.parameters["tau"]) & (tau < regained.parameters["tau"])
+    assert list(branch.unstable) == list(2 * between)
+    assert (lost.crossing, regained.crossing) == (1, -1)
+    assert regained.omega == pytest.approx(0.17715926650, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("subject", "vary", "expected"),
+    [
+        ("saturated_sir", None, 1.5578017060875),
+        ("sirs", None, 0.048),
+        (cases.stage_structure(), {"tau": (0, 150)}, 132.923341653),
+        (cases.head_counts(), {"beta": (0, 3e-7)}, (0.2 + 3.5e-5) / 5e6),
+        ("siri", {"beta": (0.001, 0.02)}, 0.5 / 60),
+    ],
+)
+def test_transcritical_points_end_the_branch_and_start_another(subject, vary, expected):
+    diagram = bifkit.diagram(subject, vary, depth=1)
+    assert values(diagram, "transcritical", 0) == pytest.approx([expected], rel=1e-11)
+    assert "negative" in diagram.branches[0].ends
+    assert min(column.min() for column in diagram.branches[0].state.values()) == 0
+    crossing = diagram.branches[1]
+    assert (crossing.parent, crossing.type, crossing.unstable.min()) == (0, "equilibrium", 0)
+    assert diagram.warnings == ()
+
+
+def test_a_range_ten_thousand_times_too_wide():
+    diagram = bifkit.diagram(cases.head_counts(), {"beta": (0, 1e-3)}, depth=1)
+    assert values(diagram, "transcritical") == pytest.approx([(0.2 + 3.5e-5) / 5e6], rel=1e-11)
+    assert "unstable" in diagram.branches[1].ends
+    assert "A branch was left" in diagram.warnings[0]
+
+
+def test_the_endemic_branch_is_found_from_the_disease_free_one():
+    diagram = bifkit.diagram(cases.head_counts().set(beta=1e-8), {"beta": (0, 3e-7)})
+    assert [point.type for point in diagram.points] == ["transcritical"]
+    endemic = diagram.branches[1]
+    assert endemic.state["S"] * endemic.parameters["beta"] == pytest.approx(0.2 + 3.5e-5, rel=1e-10)
+
+
+def test_neurons():
+    diagram = bifkit.diagram("neurons", depth=0)
+    hopf, pitchfork = diagram.points
+    assert [hopf.parameters["a21"], hopf.omega] == pytest.approx(
+        [0.807123224967979, 0.78196516212], rel=1e-11
+    )
+    assert (pitchfork.type, pitchfork.parameters["a21"]) == (
+        "pitchfork",
+        pytest.approx(2.25, rel=1e-12),
+    )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_planted_hopf_points_are_all_found(seed):
+    subject, expected = cases.planted_hopf(seed)
+    diagram = bifkit.diagram(subject, {"tau": (0, 12)}, depth=0)
+    assert values(diagram, "hopf") == pytest.approx(expected, rel=1e-10)
+    assert diagram.branches[0].unstable[-1] == 2 * len(expected)
+    derived = [p.value for p in bifkit.formula(subject, {"tau": (0, 12)}).points if p.value < 12]
+    assert derived == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-4])
+def test_a_pair_that_crosses_and_returns_within_a_step(gap):
+    growth = f"({gap}^2 - (p - 0.3137)^2)"
+    subject = model({"x": f"{growth}*x - y", "y": f"x + {growth}*y"}, p=0)
+    diagram = bifkit.diagram(subject, {"p": (0, 10)}, depth=0)
+    assert values(diagram, "hopf") == pytest.approx([0.3137 - gap, 0.3137 + gap], rel=1e-10)
+
+
+def test_hysteresis_has_two_folds():
+    diagram = bifkit.diagram(model({"x": "p + x - x^3"}, {"x": 1}, p=1), {"p": (-1, 1)})
+    assert values(diagram, "fold") == pytest.approx(np.array([-2, 2]) / 27**0.5, rel=1e-13)
+    assert diagram.branches[0].ends == ("range", "range")
+    assert list(diagram.branches[0].parameters["p"][[0, -1]]) == [-1, 1]
+
+
+def test_a_closed_branch_is_traced_once():
+    diagram = bifkit.diagram(model({"x": "1 - x^2 - p^2"}, {"x": 1}, p=0.2), {"p": (-2, 2)})
+    assert values(diagram, "fold") == pytest.approx([-1, 1], rel=1e-13)
+    assert diagram.branches[0].ends == ("closed", "closed")
+
+
+@pytest.mark.parametrize("start", [-0.5, 0.5])
+def test_a_pitchfork_from_either_branch(start):
+    subject = model({"x": "p*(x - 2) - (x - 2)^3"}, {"x": 3}, p=start)
+    diagram = bifkit.diagram(subject, {"p": (-1, 1)})
+    assert [(p.type, p.parameters["p"]) for p in diagram.points] == [
+        ("pitchfork", pytest.approx(0, abs=1e-12))
+    ]
+    assert len(diagram.branches) == 2
+    assert diagram.warnings == ()
+
+
+@pytest.mark.parametrize("c", [1, 1e-2])
+def test_a_backward_bifurcation(c):
+    subject = model({"I": "I*(p - 1 + 2*c*I - I^2)"}, {"I": 1}, True, p=2, c=c)
+    diagram = bifkit.diagram(subject, {"p": (-1, 2)})
+    assert values(diagram, "fold") == pytest.approx([1 - c * c], abs=1e-13)
+    assert values(diagram, "transcritical") == pytest.approx([1], abs=1e-12)
+
+
+def test_a_range_away_from_the_models_value():
+    diagram = bifkit.diagram("logistic_sir", {"tau": (50, 55)}, depth=0)
+    assert values(diagram, "hopf") == pytest.approx([53.37556374995645], rel=1e-12)
+    assert list(diagram.branches[0].parameters["tau"][[0, -1]]) == [50, 55]
+
+
+def test_a_branch_that_escapes_to_infinity_says_so():
+    diagram = bifkit.diagram(model({"x": "1 - p*x"}, {"x": 1}, p=1), {"p": (0, 2)})
+    assert diagram.branches[0].ends == ("unbounded", "range")
+
+
+def test_a_change_of_stability_at_a_kink_is_reported():
+    growth = "(2*heaviside(p - 0.5) - 1)"
+    subject = model({"x": f"{growth}*x - y", "y": f"x + {growth}*y"}, p=0)
+    diagram = bifkit.diagram(subject, {"p": (0, 1)})
+    assert diagram.points == ()
+    assert "near p = 0.5" in diagram.warnings[0]

@@ -1,0 +1,85 @@
+import math
+
+import numpy as np
+import pytest
+from cases import model, values
+
+import bifkit
+
+FLIPS = [8.960350768209642, 10.452709269820568, 10.766794378455794, 10.834248883688558]
+
+
+def pure_map(jump, initial, **parameters):
+    pulses = {"pulses": [{"every": 1, "jump": jump}]}
+    return model(dict.fromkeys(jump, 0), initial, more=pulses, **parameters)
+
+
+def test_thresholds_and_cascade_of_the_pulsed_sir():
+    diagram = bifkit.diagram("pulse_sir", {"b": (1, 11)})
+    assert values(diagram, "transcritical") == pytest.approx(
+        [2.3201169227365, 4.160990563369], rel=1e-11
+    )
+    endemic = [p for p in diagram.points if p.type == "flip" and p.state["I"] > 0]
+    assert [p.parameters["b"] for p in endemic] == pytest.approx(FLIPS, rel=1e-11)
+    assert [p.period for p in endemic] == [2, 4, 8, 16]
+    assert diagram.warnings == ()
+
+
+def test_the_orbit_of_period_two():
+    diagram = bifkit.diagram("pulse_sir", {"b": (6, 9.5)}, depth=1)
+    orbit = sorted(
+        np.column_stack([column[-1] for column in diagram.branches[1].iterates.values()]).tolist()
+    )
+    expected = [
+        [25.613973242876, 14.244985723864, 6.162759511161],
+        [55.258422541392, 8.639301001118, 4.791568153027],
+    ]
+    assert np.array(orbit) == pytest.approx(np.array(expected), rel=1e-10)
+    assert diagram.branches[1].unstable[-1] == 0
+
+
+def test_extremes_cover_the_whole_period():
+    """x' = −x with Δx = 1 swings between 1/(e − 1) and e/(e − 1)."""
+    subject = model({"x": "-x"}, {"x": 1}, more={"pulses": [{"every": "T", "jump": {"x": 1}}]}, T=1)
+    branch = bifkit.diagram(subject, {"T": (0.5, 2)}).branches[0]
+    low = 1 / np.expm1(branch.period)
+    assert branch.min["x"] == pytest.approx(low, rel=1e-9)
+    assert branch.max["x"] == pytest.approx(low + 1, rel=1e-9)
+
+
+def test_pulse_vaccination_with_rates_in_the_thousands():
+    diagram = bifkit.diagram("pulse_vaccination", depth=0)
+    assert values(diagram, "transcritical") == pytest.approx([1.956944505715], rel=1e-11)
+
+
+def test_a_fold_of_the_map():
+    diagram = bifkit.diagram(
+        pure_map({"x": "a - x^2"}, {"x": 0.5}, a=0.25), {"a": (-1, 1.2)}, depth=0
+    )
+    assert values(diagram, "fold") == pytest.approx([0], abs=1e-12)
+    assert values(diagram, "flip") == pytest.approx([1], rel=1e-12)
+
+
+def test_a_torus_point():
+    """The delayed logistic map has multipliers exp(±iπ/3) at r = 2."""
+    subject = pure_map({"x": "r*x*(1 - y) - x", "y": "x - y"}, {"x": 0.3, "y": 0.3}, r=1.5)
+    (point,) = bifkit.diagram(subject, {"r": (1.1, 2.5)}).points
+    assert (point.type, point.crossing) == ("torus", 1)
+    assert [point.parameters["r"], point.omega] == pytest.approx([2, math.pi / 3], rel=1e-12)
+
+
+def test_a_doubled_branch_that_rejoins_is_traced_once():
+    subject = pure_map({"x": "(3.2 - a^2)*x*(1 - x) - x"}, {"x": 0.5}, a=-1)
+    diagram = bifkit.diagram(subject, {"a": (-1, 1)})
+    assert values(diagram, "flip") == pytest.approx([-(0.2**0.5), 0.2**0.5], rel=1e-12)
+    assert [branch.ends for branch in diagram.branches] == [("range", "range"), ("flip", "flip")]
+
+
+def test_pulses_need_a_common_period():
+    pulses = [{"every": 1, "jump": {"x": 1}}, {"every": "T", "jump": {"x": 1}}]
+    subject = model({"x": "-x"}, {"x": 1}, more={"pulses": pulses}, T=2**0.5)
+    with pytest.raises(bifkit.InputError, match="no common period"):
+        bifkit.roots(subject)
+    assert bifkit.roots(subject.set(T=1.5)).multipliers == pytest.approx([math.exp(-3)])
+    with pytest.raises(bifkit.InputError, match="no common period"):
+        bifkit.diagram(subject.set(T=1.5), {"T": (1, 2)})

@@ -1,0 +1,68 @@
+import csv
+import json
+import pickle
+
+import matplotlib.pyplot as plt
+import pytest
+from cases import model
+
+import bifkit
+
+STUDIES = {
+    "diagram": lambda: bifkit.diagram("pulse_sir", {"b": (6, 9.5)}, depth=1),
+    "check": lambda: bifkit.check("hutchinson"),
+    "formula": lambda: bifkit.formula("sis"),
+    "roots": lambda: bifkit.roots("siri"),
+    "simulate": lambda: bifkit.simulate("siri", 1, step=0.25),
+}
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_results_survive_saving_and_pickling(kind, tmp_path):
+    result = STUDIES[kind]()
+    result.save(tmp_path / "r.json")
+    assert bifkit.read(tmp_path / "r.json") == result == pickle.loads(pickle.dumps(result))
+    data = json.loads((tmp_path / "r.json").read_text(), parse_constant=pytest.fail)
+    assert (data["format"], data["kind"], data["backend"]) == (1, kind, "native")
+    assert bifkit.Model.from_dict(data["model"]) == result.model
+    result.save(tmp_path / "r.csv")
+    rows = list(csv.reader((tmp_path / "r.csv").read_text().splitlines()))
+    assert {len(row) for row in rows} == {len(result.table()[0])}
+
+
+def test_results_are_immutable():
+    result = pickle.loads(pickle.dumps(STUDIES["simulate"]()))
+    with pytest.raises(AttributeError):
+        result.error = ""
+    with pytest.raises(ValueError, match="read-only"):
+        result.state["S"][0] = 0
+
+
+def test_text_is_no_formula_in_a_spreadsheet(tmp_path):
+    bifkit.check("hutchinson", {"says": "-x < 0", "where": "=1+1"}).save(tmp_path / "r.csv")
+    assert (tmp_path / "r.csv").read_text().splitlines()[1].startswith("'-x < 0,'=1+1,confirmed")
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    (tmp_path / "r.png").write_text("old")
+    with pytest.raises(bifkit.InputError, match="no figure"):
+        STUDIES["formula"]().save(tmp_path / "r.png")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_stable_is_solid_and_unstable_is_dashed():
+    _, given = plt.subplots()
+    ax = bifkit.diagram("logistic_sir", depth=0).plot(given, state="I")
+    lines = [line for line in ax.lines if len(line.get_xdata()) > 1 and line.get_color() != "white"]
+    spans = {line.get_linestyle(): list(line.get_xdata()[[0, -1]]) for line in lines}
+    assert spans == {"-": pytest.approx([0, 11.413034]), "--": pytest.approx([11.413034, 60])}
+    assert ax is given
+    assert (ax.get_xlabel(), [text.get_text() for text in ax.texts]) == ("$τ$", ["H", "H"])
+    plt.close("all")
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+def test_a_title_stays_text_in_a_figure(suffix, tmp_path):
+    subject = model({"x_long_name": "p - x_long_name"}, more={"title": r"cost $\oops{ <b> $"}, p=1)
+    bifkit.diagram(subject, {"p": (0, 1)}).save(tmp_path / f"f.{suffix}")
+    assert (tmp_path / f"f.{suffix}").stat().st_size > 1000

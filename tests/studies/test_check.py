@@ -1,0 +1,208 @@
+import math
+
+import pytest
+from cases import close_crossings, fixed_immunity, model
+
+import bifkit
+from bifkit.analytic import thresholds
+from bifkit.studies.claims import disturbance
+
+TAU0 = 11.41303406767559
+
+
+def verdicts(result):
+    return {(claim.says, claim.where): claim.verdict for claim in result.claims}
+
+
+def test_logistic_sir():
+    result = bifkit.check("logistic_sir")
+    first, second = result.crosschecks
+    assert (first.quantity, first.agree, dict(first.skipped)) == ("hopf(tau)", True, {})
+    assert [first.routes["formula"], first.routes["continuation"]] == pytest.approx(
+        [TAU0] * 2, rel=1e-12
+    )
+    assert first.routes["simulation"] == pytest.approx(TAU0, rel=1e-5)
+    assert "unstable on both sides" in second.skipped["simulation"]
+    found = verdicts(result)
+    assert found.pop(("hopf(tau) = 11.416", "Section 5")) == "approximate"
+    assert set(found.values()) == {"confirmed"}
+
+
+def test_siri():
+    result = bifkit.check("siri")
+    expected = [
+        3.468743725589,
+        2.461652173152,
+        2.038443807747,
+        3.027320260404,
+        3.632591217466,
+        2.776847447272,
+        2.060285092363,
+    ]
+    for route, accuracy in [("formula", 1e-12), ("continuation", 1e-12), ("simulation", 1e-4)]:
+        assert [c.routes[route] for c in result.crosschecks] == pytest.approx(
+            expected, rel=accuracy
+        )
+    found = verdicts(result)
+    assert found["hopf(tau) = 3.39", "Table 4, theoretical"] == "refuted"
+    assert found["unstable", "Example 6.2"] == "refuted"
+    assert found["unstable", "Example 6.1"] == found["stable", "Example 6.4"] == "confirmed"
+    assert {where for _, where in found} >= {f"Example 6.{k}" for k in range(1, 25)}
+    assert "undecided" not in found.values()
+
+
+def test_the_siri_papers_delays_follow_from_rounded_equilibria():
+    """Its linearisation, at equilibria rounded to whole numbers."""
+    equations = {
+        "s": "a*r - b*I*s(t - tau) - b*S*i(t - tau)",
+        "i": "b*I*s(t - tau) + b*S*i(t - tau) + (b*R - g)*i + b*I*r",
+        "r": "(g - b*R)*i - (a + b*I)*r",
+    }
+    rows = [(0.02, 0.5, 12, 35, 13), (0.018, 0.3, 8, 43, 9), (0.02, 0.3, 7, 45, 8)]
+    linear = [
+        model(equations, a=0.7, tau=1, **dict(zip("bgSIR", row, strict=True))) for row in rows
+    ]
+    found = [bifkit.formula(subject).points[0].value for subject in linear]
+    assert found == pytest.approx([3.3988, 2.4932, 2.0606], abs=5e-5)
+
+
+def test_sis():
+    result = bifkit.check("sis")
+    found = verdicts(result)
+    assert found.pop(("exists(hopf(tau))", "Theorem 2")) == "refuted"
+    assert set(found.values()) == {"confirmed"}
+    R0 = [claim.computed for claim in result.claims if claim.says.startswith("R0")]
+    assert pytest.approx([0.04860214395, 4.860214395], rel=1e-10) == R0
+
+
+def test_saturated_sir():
+    result = bifkit.check("saturated_sir")
+    assert all(item.agree for item in result.crosschecks)
+    for_good = [claim for claim in result.claims if claim.says.startswith("unstable_for_all")]
+    assert [claim.verdict for claim in for_good] == ["refuted"] * 2
+    assert [claim.computed for claim in for_good] == pytest.approx(
+        [0.72393229191269, 5.588882842370]
+    )
+    R0 = [claim.computed for claim in result.claims if claim.says.startswith("R0")]
+    assert pytest.approx([2.4, 1.19006], abs=5e-6) == R0
+
+
+@pytest.mark.parametrize(
+    "name", ["pulse_sir", "pulse_vaccination", "sirs", "hutchinson", "mackey_glass", "neurons"]
+)
+def test_closed_forms_are_confirmed(name):
+    result = bifkit.check(name)
+    assert {claim.verdict for claim in result.claims} == {"confirmed"}
+    assert all(item.agree for item in result.crosschecks)
+    assert any(item.routes["simulation"] for item in result.crosschecks)
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        ("hopf(tau) = 11.413", "confirmed"),
+        ("11.41303406767559 = hopf(tau)", "confirmed"),
+        ("hopf(tau) = 11", "approximate"),
+        ("hopf(tau) = 11.50", "approximate"),
+        ("hopf(tau) = 11.6", "refuted"),
+        ({"says": "hopf(tau) = 11.6", "within": 0.05}, "approximate"),
+        ("hopf(τ, 2) = 53.376", "confirmed"),
+        ("hopf(tau, 4) = hopf(tau) + 6*pi/omega(tau)", "confirmed"),
+        ({"says": "hopf(tau) = 53.376", "range": [20, 60]}, "confirmed"),
+        ({"says": "exists(hopf(tau))", "range": [0, 11]}, "refuted"),
+        ("S = 9", "approximate"),
+        ("S = 10", "approximate"),
+        ("R0 = 1.134736842", "confirmed"),
+        ("P1 = 8.22", "confirmed"),
+        ("P2 = 0", "confirmed"),
+        ("Q1 = 0", "refuted"),
+        ("Q2 = d*Q1*1.000001", "approximate"),
+        ("R0 > 1", "confirmed"),
+        ("hopf(tau) < 11", "refuted"),
+        ("S < d/beta", "undecided"),
+        ("growth_rate() < 0", "confirmed"),
+        ("multiplier() < 1", "undecided"),
+        ("stable_for_all(tau)", "refuted"),
+        ("stable_for_all(tau, 0, hopf(tau))", "confirmed"),
+        ("stable_for_all(tau, 0, 11.416)", "refuted"),
+        ("unstable_for_all(tau, hopf(tau), inf)", "confirmed"),
+        ("transcritical(beta) = r*d/(k*(r + mu))", "confirmed"),
+        ("exists(flip(tau))", "refuted"),
+        ("fold(tau) = 3", "refuted"),
+        ({"says": "S = 10.78", "equilibrium": {"I": 0}}, "confirmed"),
+        ({"says": "stable", "set": {"tau": TAU0}}, "undecided"),
+    ],
+)
+def test_verdicts(claim, verdict):
+    assert bifkit.check("logistic_sir", claim).claims[0].verdict == verdict
+
+
+def test_a_point_far_beyond_the_range_is_found():
+    result = bifkit.check(bifkit.load("hutchinson").set(r=1e-4), "hopf(tau) = 2")
+    assert (result.claims[0].verdict, result.claims[0].computed) == (
+        "refuted",
+        pytest.approx(5000 * math.pi),
+    )
+
+
+def test_what_was_not_searched_is_not_refuted():
+    subject = model({"x": "(p - 1e6)*x/1e6 - y", "y": "x + (p - 1e6)*y/1e6"}, p=1)
+    found = bifkit.check(
+        subject, ["exists(hopf(p))", "stable_for_all(p)", "hopf(p) = 5", "hopf(p) = 1e6"]
+    )
+    assert [claim.verdict for claim in found.claims] == [
+        "undecided",
+        "undecided",
+        "refuted",
+        "confirmed",
+    ]
+
+
+def test_a_stable_window_far_out_refutes_unstable_for_all():
+    subject = close_crossings().set(zeta=0.01)
+    assert (
+        bifkit.check(subject, "unstable_for_all(tau, hopf(tau), inf)").claims[0].verdict
+        == "refuted"
+    )
+
+
+def test_all_routes_agree_under_fixed_immunity():
+    (item,) = bifkit.check(fixed_immunity(), "hopf(tau) = 7.839").crosschecks[-1:]
+    assert list(item.routes.values()) == pytest.approx([7.83910683007] * 3, rel=1e-4)
+
+
+def test_a_route_that_errs_makes_the_claim_undecided(monkeypatch):
+    true = thresholds.Threshold
+    monkeypatch.setattr(
+        thresholds, "Threshold", lambda value, **rest: true(value=value * (1 + 1e-7), **rest)
+    )
+    result = bifkit.check("hutchinson")
+    assert not result.crosschecks[0].agree
+    assert result.claims[0].verdict == "undecided"
+
+
+def test_simulation_does_not_just_repeat_where_it_was_told_to_look(monkeypatch):
+    true = disturbance.growth.threshold
+    monkeypatch.setattr(
+        disturbance.growth, "threshold", lambda rate, near, *rest: true(rate, 1.05 * near, *rest)
+    )
+    assert bifkit.check("hutchinson").crosschecks[0].routes["simulation"] == pytest.approx(
+        math.pi / 2, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("claim", "cause"),
+    [
+        ("hopf(tua) = 1", "did you mean 'tau'"),
+        ("hpof(tau) = 1", "did you mean 'hopf'"),
+        ("stabel", "did you mean 'stable'"),
+        ("S + 1", "a claim has the form"),
+        ("hopf(tau, 0) = 1", "for the second"),
+        ("1 < S < 2", "unexpected"),
+        ({"says": "exists(hopf(tau))", "range": [-1, 1]}, "turns negative"),
+    ],
+)
+def test_a_malformed_claim_is_bad_input(claim, cause):
+    with pytest.raises(bifkit.InputError, match=cause):
+        bifkit.check("logistic_sir", claim)
