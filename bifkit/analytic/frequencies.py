@@ -115,10 +115,12 @@ def from_eigenvalues(matrices: Floats, powers: Sequence[int], offsets: Floats) -
         turning = ((here - before) * here < 0) & ((after - here) * here > 0)
         close = np.abs(here) < 4 * (np.abs(before - here) + np.abs(after - here))
         for i in np.flatnonzero(turning & close & (np.abs(here) > 1e-9)):
-            sign, bounds = np.sign(here[i]), (grid[i], grid[i + 2])
-            options = {"xatol": 1e-10 * grid[i]}
             best = minimize_scalar(
-                lambda w, sign=sign: sign * gap(w), bounds=bounds, method="bounded", options=options
+                lambda omega, sign: sign * gap(omega),
+                args=(np.sign(here[i]),),
+                bounds=(float(grid[i]), float(grid[i + 2])),
+                method="bounded",
+                options={"xatol": 1e-10 * grid[i]},
             )
             samples[float(best.x)] = gap(float(best.x))
         clear = sorted(item for item in samples.items() if abs(item[1]) > 1e-9)
@@ -168,7 +170,7 @@ class _Pencil:
         resonances = own.imag[own.imag > 1e-9 * bound] * (1 + 1e-7)
         logarithmic = np.geomspace(1e-4 * least, bound, int(30 * np.log10(1e4 * bound / least)))
         grid = np.unique([*np.linspace(0, bound, int(count))[1:], *logarithmic, *resonances])
-        return grid[np.diff(grid, prepend=0) > 1e-6 * grid]
+        return np.asarray(grid[np.diff(grid, prepend=0) > 1e-6 * grid])
 
     def eigenvalues(self, omegas: Floats) -> Complexes:
         """The values of 1/z at each frequency, the largest first."""

@@ -23,7 +23,8 @@ _MOST_HALVINGS = 5000
 
 def follow(family: Family, limit: float, span: float) -> tuple[list[float], list[Threshold], str]:
     """Grid values from the model's own towards `limit`, the real crossings, and why it ends."""
-    values, real = [family.start], []
+    values = [family.start]
+    real: list[Threshold] = []
     step = 1e-6 * span
     positive = family.system.model.nonnegative and family.state(family.start).min() >= 0
     while (here := values[-1]) != limit:

@@ -34,8 +34,8 @@ class Thresholds:
     constant: bool
     delay: str
     crossings: list[Crossing]
-    coefficients: list[list[float]] | None
-    frequency_polynomial: list[float] | None
+    coefficients: tuple[tuple[float, ...], ...] | None
+    frequency_polynomial: tuple[float, ...] | None
 
 
 def unstable_roots(model: Model, state: Floats) -> int:
@@ -74,8 +74,8 @@ def thresholds(
             family.constant,
             family.system.equations.show(family.delay),
             equation.crossings,
-            [[to_float(c) for c in row] for row in table] if table else None,
-            [to_float(c) for c in squares] if squares else None,
+            tuple(tuple(map(to_float, row)) for row in table) if table else None,
+            tuple(map(to_float, squares)) if squares else None,
         )
 
 

@@ -75,5 +75,5 @@ def ranges_from(items: list[str] | None) -> dict[str, list[str] | None]:
         low, _, high = limits.partition(":")
         starts = {len(name) + 2: low, len(name) + len(low) + 3: high}
         texts = [Text(text, f"--vary {quoted(item)}", 0, at) for at, text in starts.items()]
-        ranges[name] = texts if equals else None
+        ranges[name] = list(texts) if equals else None
     return ranges

@@ -21,7 +21,7 @@ class Solution:
     iterates: Floats | None = None
 
     def same(self, other: "Solution", sizes: Floats, spans: Floats) -> bool:
-        """Whether both are one solution, at any phase, given the scales of states and parameters."""
+        """Whether both are one solution at any phase, on these scales of states and parameters."""
         if (self.period is None) != (other.period is None):
             return False
         if np.any(np.abs(self.parameters - other.parameters) > 1e-6 * spans):

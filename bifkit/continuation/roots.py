@@ -183,4 +183,4 @@ def nearest(values: Complexes, guesses: Complexes) -> Complexes:
     """The value nearest to each guess."""
     if not len(values):
         return np.full(len(guesses), np.nan, dtype=complex)
-    return values[np.argmin(np.abs(guesses[:, None] - values), axis=1)]
+    return np.asarray(values[np.argmin(np.abs(guesses[:, None] - values), axis=1)])

@@ -105,16 +105,19 @@ def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
     for i, j in sorted(pairs):
         if done[i]:
             continue
-        twins_a, twins_b = _twins(a, i, noise), _twins(b, j, noise)
+        twins_a, twins_b = _twins(a, int(i), noise), _twins(b, int(j), noise)
         done |= twins_a
         rivals = np.concatenate([defects[i, ~twins_b], defects[~twins_a, j]])
         if twins_a.sum() != twins_b.sum() or 4 * defects[i, j] > rivals.min(initial=np.inf):
             return None
-        ends = [a.values[i], a.slopes[i], b.values[j], b.slopes[j]]
         real = [bool(t[s.values.imag <= 0].any()) for s, t in ((a, twins_a), (b, twins_b))]
         if real[0] != real[1]:
             return None
-        ends = [complex(value.real if real[0] else value) for value in ends]
+        z0, d0, z1, d1 = (
+            complex(value.real if real[0] else value)
+            for value in (a.values[i], a.slopes[i], b.values[j], b.slopes[j])
+        )
+        ends = z0, d0, z1, d1
         change = (int(above_b[j]) - int(above_a[i])) * int(twins_a.sum()) * (1 if real[0] else 2)
         curve = hermite(_GRID, *ends)
         growth = a.growth(np.asarray(curve)) - np.linspace(a.noise, b.noise, len(_GRID))

@@ -88,7 +88,7 @@ class Model:
         if not 0 < len(self.equations) <= LIMITS.states:
             raise InputError(f"a model needs from 1 to {LIMITS.states} equations")
         seen: dict[str, str] = {}
-        groups = {
+        groups: dict[str, Mapping[str, object]] = {
             "parameter": self.parameters,
             "state": self.equations,
             "definition": self.definitions,

@@ -89,7 +89,7 @@ class System:
     @cached_property
     def merge_taps(self) -> Floats:
         """Multiplying by this turns derivatives by tap into derivatives by resting state."""
-        return np.eye(self.n)[self.equations.tap_state]
+        return np.asarray(np.eye(self.n)[self.equations.tap_state])
 
     def matrices(self, x: Floats, p: Floats) -> Floats:
         """A[j] = ∂f/∂x(t − lag j) at the resting state `x`."""

@@ -53,7 +53,7 @@ class Record:
         return cls(**{item.name: data[item.name] for item in known if item.name in data})
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.to_dict() == typing.cast(Record, other).to_dict()
+        return type(other) is type(self) and self.to_dict() == other.to_dict()
 
 
 def _convert(kind: Any, value: Any) -> Any:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import symengine as se
 
-from bifkit.arrays import Floats
+from bifkit.arrays import Bools, Floats
 from bifkit.model.absence import Absence
 from bifkit.model.algebra import TIME
 from bifkit.model.equations import Equations
@@ -102,7 +102,7 @@ class PoincareMap:
         return state, slopes
 
     def _timing_slopes(
-        self, p: Floats, period: float, times: Floats, fired: Floats
+        self, p: Floats, period: float, times: Floats, fired: Bools
     ) -> tuple[Floats, Floats]:
         """How the period and each pulse time move with the free parameters."""
         _, _, periods, offsets = self.system.constants(p)
@@ -118,7 +118,7 @@ class PoincareMap:
             rates = self.system.equations.rate_field(self.system.resting(state, p, t))
             slopes[:, :, self.system.n :] += rates[:, :, None] * shift
 
-    def _jump(self, state: Floats, slopes: Floats, p: Floats, t: float, acting: Floats) -> None:
+    def _jump(self, state: Floats, slopes: Floats, p: Floats, t: float, acting: Bools) -> None:
         system, field = self.system, self.system.equations.jump_field
         n, count = system.n, len(state)
         inputs = system.resting(state, p, t)

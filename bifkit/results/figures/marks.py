@@ -40,7 +40,7 @@ def draw(ax: Axes, places: Sequence[Place]) -> None:
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     taken = np.empty((0, 2))
     for kind, x, y, prominent in sorted(places, key=lambda place: not place.prominent):
-        look = _look(kind) | ({} if prominent else {"ms": 4, "mec": "0.45"})
+        look: dict[str, Any] = _look(kind) | ({} if prominent else {"ms": 4, "mec": "0.45"})
         ax.plot(x, y, **look, zorder=4 + prominent, clip_on=False)
         spot = (np.array([x, y]) - limits[:, 0]) / np.ptp(limits, axis=1)
         if not np.any(np.all(np.abs(taken - spot) < _CROWDED, axis=1)):

@@ -1,6 +1,7 @@
 """Gathers what every route says about one model, and records whether they agree."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -151,7 +152,7 @@ class Evidence:
     def _record(
         self,
         quantity: str,
-        routes: dict[str, float | None],
+        routes: Mapping[str, float | None],
         skipped: dict[str, str],
         *,
         agree: bool,

@@ -71,7 +71,7 @@ class Survey:
         if isinstance(self.tree, str) or self._troubles(0):
             return False
         stops = self.tree.limbs[0].trace.stops
-        return max(stop.point.parameters[0] for stop in stops) < self.high
+        return all(stop.point.parameters[0] < self.high for stop in stops)
 
     def _troubles(self, limb: int) -> list[tuple[float, str]]:
         """Where in the range a branch may hide special points, and why."""
