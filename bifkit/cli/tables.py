@@ -186,6 +186,8 @@ def _(result: Formula) -> None:
         for part in result.intervals
     ]
     grid([f"{name} from", "to", "state (unstable roots)"], rows)
+    if result.constant_coefficients and result.frequencies:
+        line(f"The last interval goes on to the next crossing; no larger {name} is stable.")
 
 
 @show.register

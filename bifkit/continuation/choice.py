@@ -73,6 +73,14 @@ def choose(system: System) -> Choice:
         extra = zip(search.settled_points(problem), _as_starts(problem, found), strict=True)
         x, zero, positive = (np.concatenate(pair) for pair in extra)
         found = _candidates(problem, (x, zero, positive))
+    for _ in range(3):
+        # Where there are many states there are often more, between and beyond those found.
+        known = _as_starts(problem, found)
+        if np.sum(~known[1].any(axis=1)) < 3 or not all(c.isolated for c in found):
+            break
+        before, found = len(found), _candidates(problem, search.points_around(*known))
+        if len(found) == before or len(found) > _MOST_LISTED:
+            break
     if not found:
         raise NumericsError(
             "no steady state was found; if there is one, give rough values in [equilibrium]"

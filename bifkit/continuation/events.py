@@ -156,7 +156,7 @@ def _branch_point(segment: Segment, path: Path) -> Event:
     touches = abs(fit(found)[0]) + abs(fit.slope(found)[0]) * spacing < 0.05 * min(map(abs, growth))
     if not -0.01 <= found <= 1.01 or not (path.change or touches):
         raise Stuck("this is not a single branch point")
-    u = fit(found)[2:]
+    u = a.problem.snapped(fit(found)[2:])
     point = Point(a.problem, u, unit(a.problem, u, fit.slope(found)[2:]))
     kind = "branch_point" if path.change else "pitchfork"
     return Event(kind, point, min(max(found, 0.0), 1.0), level, path.change)

@@ -62,8 +62,12 @@ class FixedPoints(SteadyProblem):
 
     def spectrum(self, u: Floats, seeds: Complexes | None = None) -> Spectrum:
         matrix = self.setting.laws.restrict(self.monodromy(u), self.setting.parameters(u))
-        values = np.linalg.eigvals(matrix).astype(complex)
-        return Spectrum(values, True, 100 * self.repeats * self.map.rtol)
+        # The absent states form a block of their own, whose growth must not swamp the rest.
+        absent = np.delete(self.zero, self.setting.laws.pivots)
+        apart = not matrix[np.ix_(absent, ~absent)].any()
+        blocks = [matrix[np.ix_(part, part)] for part in (absent, ~absent)] if apart else [matrix]
+        values = np.concatenate([_resolved(np.linalg.eigvals(block)) for block in blocks])
+        return Spectrum(values.astype(complex), True, 100 * self.repeats * self.map.rtol)
 
     def leading(self, u: Floats, wanted: int) -> Spectrum:
         """All multipliers, the largest first."""
@@ -95,7 +99,9 @@ class FixedPoints(SteadyProblem):
         return self.repeats * self.setting.system.schedule(p).period
 
     def lowest(self, u: Floats) -> Floats:
-        return np.asarray(self._range(u)[0])
+        # A state that decays to nothing between pulses dips below zero by the integration error.
+        least, greatest = self._range(u)[:2]
+        return np.asarray(least + 1e-6 * (greatest - least))
 
     def solution(self, u: Floats) -> Solution:
         rows = self._range(u)
@@ -120,3 +126,9 @@ class FixedPoints(SteadyProblem):
     def ending(self, u: Floats, tangent: Floats) -> str | None:
         size, slope = self.amplitude(u, tangent) if self.repeats > 1 else (0.0, 0.0)
         return "flip" if size < -slope * MERGED / self.repeats else super().ending(u, tangent)
+
+
+def _resolved(values: Complexes) -> Complexes:
+    """Multipliers, with zero for those that a huge one leaves as mere rounding error."""
+    largest = np.abs(values).max(initial=0.0)
+    return np.where((np.abs(values) < 1e-10 * largest) & (largest > 1e6), 0.0, values)

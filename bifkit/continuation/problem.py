@@ -100,6 +100,15 @@ class Problem(ABC):
         """Scaled quantities that must not turn negative."""
         return np.empty(0)
 
+    def snapped(self, u: Floats) -> Floats:
+        """A branch point, put exactly in any invariant subspace that it lies in."""
+        return u
+
+    def room(self, u: Floats) -> float:
+        """The scaled distance from `u` to the nearest limit of a parameter."""
+        pairs = zip(self.axes, u[-len(self.axes) :].tolist(), strict=True)
+        return min(min(value - a.least, a.most - value) / a.span(value) for a, value in pairs)
+
     def ending(self, u: Floats, tangent: Floats) -> str | None:
         """A reason to end the branch here, if there is one."""
         return None

@@ -55,6 +55,14 @@ def starting_points(problem: SteadyProblem) -> tuple[Floats, Bools, Bools]:
     return np.vstack(starts), np.vstack(zeros), np.concatenate(positive)
 
 
+def points_around(x: Floats, zero: Bools, positive: Bools) -> tuple[Floats, Bools, Bools]:
+    """The states already found, and starts spread evenly over a box twice as wide as they span."""
+    centre, width = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0)
+    more = centre + width * np.random.default_rng(len(x)).uniform(-1, 1, (100, x.shape[1]))
+    absent = np.zeros(more.shape, dtype=bool)
+    return np.vstack([x, more]), np.vstack([zero, absent]), np.append(positive, absent[:, 0])
+
+
 def settled_points(problem: SteadyProblem) -> tuple[Floats, Bools, Bools]:
     """Starts along a simulation without delays, for states that Newton's method alone misses."""
     system = problem.setting.system

@@ -134,9 +134,16 @@ class SteadyProblem(Problem):
 
     def ending(self, u: Floats, tangent: Floats) -> str | None:
         x, heading = u[: self.n], tangent[-len(self.axes) :] / self.setting.spans(u)
-        # A large state alone is no reason: sizes may be poor. The parameters must have stalled.
-        huge = np.abs(x).max() > _UNBOUNDED * self.sizes.max()
-        return "unbounded" if huge and np.abs(heading).max() < 1e-4 else None
+        # A large state alone is no reason: sizes may be poor. The parameters must have stalled,
+        # or be closing in on a limit.
+        growth = np.abs(x).max() / self.sizes.max()
+        stalled = growth > _UNBOUNDED and np.abs(heading).max() < 1e-4
+        return "unbounded" if stalled or (growth > 1e3 and self.room(u) < 1e-3) else None
+
+    def snapped(self, u: Floats) -> Floats:
+        small = np.abs(u[: self.n]) < 1e-8 * self.sizes
+        zero = self.setting.absence.within(small)
+        return np.concatenate([np.where(zero, 0.0, u[: self.n]), u[self.n :]])
 
     def tidy(self, u: Floats) -> Floats:
         """The state, with rounding error removed from absent states."""

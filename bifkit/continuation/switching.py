@@ -44,7 +44,7 @@ def crossing_branch(point: Point) -> Point:
         raise Stuck("the branch point is degenerate")
     direction /= np.linalg.norm(direction)
     if isinstance(problem, SteadyProblem):
-        still = (np.abs(u / scale) < 1e-8) & (np.abs(direction) < 1e-9)
+        still = (np.abs(u / scale) < 1e-8) & (np.abs(direction) < 1e-5)
         zero = problem.setting.absence.within(still[: problem.n])
         problem = problem.holding(zero)
         held = np.append(zero, False)
@@ -52,16 +52,16 @@ def crossing_branch(point: Point) -> Point:
     return Point(problem, u, unit(problem, u, direction * scale))
 
 
-def turns_at(start: Point) -> bool:
+def turns_at(start: Point) -> bool | None:
     """Whether the branch through `start` keeps to one side of it, as at a pitchfork.
 
     The tangent alone cannot tell, because its slope depends on the units of the states.
+    None means that the branch is vertical, as in a linear system.
     """
     if abs(start.heading) > 1e-3:
         return False
     problem, span = start.problem, start.problem.axes[-1].span(start.u[-1])
     border = start.tangent * problem.weights(start.u)
-    turns = abs(start.heading) < 1e-9
     for distance in 1e-3 * 4.0 ** np.arange(10):
         try:
             ends = [
@@ -69,11 +69,11 @@ def turns_at(start: Point) -> bool:
                 for s in (distance, -distance)
             ]
         except Stuck:
-            break
+            return abs(start.heading) < 1e-9
         shifts = [(end[-1] - start.u[-1]) / span for end in ends]
         if min(map(abs, shifts)) > 1e-8:
             return bool(shifts[0] * shifts[1] > 0)
-    return turns
+    return None
 
 
 def doubled_branch(point: Point) -> Point | None:

@@ -31,6 +31,18 @@ class Trace:
     doubts: list[Point] = field(default_factory=list)
     ends: tuple[str, str] = ("", "")
     failures: list[tuple[Point, str]] = field(default_factory=list)
+    start: int = 0
+    """The stop from which the branch was traced."""
+
+    @property
+    def sheet(self) -> list[Stop]:
+        """The stops round the start, as far as the first fold each way."""
+        rises = np.diff([stop.point.parameters[-1] for stop in self.stops])
+        if not len(rises):
+            return self.stops
+        against = np.flatnonzero(rises * rises[min(self.start, len(rises) - 1)] < 0)
+        first = against[against < self.start].max(initial=-1) + 1
+        return self.stops[first : against[against >= self.start].min(initial=len(rises)) + 1]
 
     def joined(self, other: "Trace") -> "Trace":
         """This half turned round, followed by the other half from the same start."""
@@ -40,6 +52,7 @@ class Trace:
             [*self.doubts, *other.doubts],
             (self.ends[1], other.ends[1]),
             [*self.failures, *other.failures],
+            len(self.stops) - 1,
         )
 
 
@@ -119,6 +132,8 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
             return "closed"
         if reason := b.problem.ending(b.u, b.tangent):
             return reason
+        if 0 < b.problem.room(b.u) < min(1e-10, a.problem.room(a.u)):
+            return "singular"
         if b.spectrum.unstable > watch.most_unstable:
             return "unstable"
         if len(branch.doubts) > _MOST_DOUBTS:
@@ -177,8 +192,7 @@ def _within_margins(
 def _explain(last: Point) -> str:
     """Why no step is possible, where the reason is an ordinary one."""
     problem = last.problem
-    for axis, value in zip(problem.axes, last.parameters, strict=True):
-        if min(value - axis.least, axis.most - value) < 1e-6 * axis.span(value):
-            return "singular"
+    if problem.room(last.u) < 1e-6:
+        return "singular"
     falling = problem.margins(last.u + 1e-6 * last.tangent) < 0
     return "negative" if np.any(falling & (problem.margins(last.u) >= 0)) else "failed"

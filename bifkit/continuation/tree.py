@@ -165,6 +165,8 @@ class Tree:
             self.failures.append((point, str(failure)))
             return replace(node, spent=True)
         pitchfork = event.kind == "pitchfork" or turns_at(onward)
+        if pitchfork is None:
+            return replace(node, spent=True)
         return replace(node, kind="pitchfork" if pitchfork else "transcritical", onward=onward)
 
 

@@ -179,3 +179,13 @@ def test_a_change_of_stability_at_a_kink_is_reported():
     diagram = bifkit.diagram(subject, {"p": (0, 1)})
     assert diagram.points == ()
     assert "near p = 0.5" in diagram.warnings[0]
+
+
+def test_a_branch_that_degenerates_at_a_limit_has_not_failed():
+    blowflies = model({"N": "8*N*exp(-N) - d*N"}, {"N": 2}, True, d=1)
+    assert bifkit.diagram(blowflies, {"d": (0, 2)}).branches[0].ends == ("singular", "range")
+
+
+def test_a_linear_system_has_no_pitchfork():
+    diagram = bifkit.diagram(model({"x": "(1 - k)*x"}, k=2), {"k": (0, 3)})
+    assert [point.type for point in diagram.points] == ["branch_point"]

@@ -83,3 +83,34 @@ def test_pulses_need_a_common_period():
     assert bifkit.roots(subject.set(T=1.5)).multipliers == pytest.approx([math.exp(-3)])
     with pytest.raises(bifkit.InputError, match="no common period"):
         bifkit.diagram(subject.set(T=1.5), {"T": (1, 2)})
+
+
+def dosed_tumour():
+    """The drug C decays to 1e-18 between doses; the tumour persists while q/(ke·T) < r."""
+    equations = {"x": "r*x*(1 - x) - C*x", "C": "-ke*C"}
+    pulses = {"pulses": [{"every": 21, "jump": {"C": "q"}}]}
+    return model(equations, {"x": 0.5, "C": 0}, True, pulses, r=0.2, ke=2, q=3)
+
+
+def test_a_state_that_decays_to_nothing_between_pulses_is_not_negative():
+    result = bifkit.roots(dosed_tumour())
+    settled = bifkit.simulate(dosed_tumour(), 2100, step=21)
+    assert result.stable
+    assert result.state["x"] == pytest.approx(settled.state["x"][-1], rel=1e-7)
+    assert result.warnings == settled.warnings == ()
+    diagram = bifkit.diagram(dosed_tumour(), {"q": (0, 20)}, depth=0)
+    assert list(diagram.branches[0].parameters["q"][[0, -1]]) == pytest.approx([0, 8.4], rel=1e-10)
+
+
+def test_a_huge_multiplier_does_not_stop_a_branch():
+    equations = {
+        "S": "m*(N - S) - b*S*I/N",
+        "E": "b*S*I/N - (m + 45)*E",
+        "I": "45*E - (m + 70)*I",
+    }
+    pulses = {"pulses": [{"every": 1, "jump": {"S": "-p*S"}}]}
+    start = {"S": 5e4, "E": 10, "I": 10}
+    subject = model(equations, start, True, pulses, m=0.02, N=1e6, b=1200, p=0.5)
+    diagram = bifkit.diagram(subject, {"p": (0, 1)}, depth=0)
+    assert diagram.branches[0].ends == ("range", "range")
+    assert (diagram.branches[0].unstable.max(), len(diagram.points), diagram.warnings) == (1, 1, ())

@@ -132,3 +132,7 @@ def test_head_counts_need_no_scaling():
 def test_what_cannot_be_analysed_is_named(subject, cause):
     with pytest.raises(bifkit.BifkitError, match=cause):
         bifkit.roots(subject)
+
+
+def test_many_steady_states_are_all_found():
+    assert len(bifkit.roots(model({"x": "9*sin(x) - x"}, {"x": 1})).others) == 6

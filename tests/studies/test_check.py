@@ -206,3 +206,9 @@ def test_simulation_does_not_just_repeat_where_it_was_told_to_look(monkeypatch):
 def test_a_malformed_claim_is_bad_input(claim, cause):
     with pytest.raises(bifkit.InputError, match=cause):
         bifkit.check("logistic_sir", claim)
+
+
+def test_stable_for_all_does_not_look_round_a_fold():
+    allee = model({"x": "x*((x - 1)*(3 - x) - E)"}, {"x": 3}, True, E=0.2)
+    (claim,) = bifkit.check(allee, "stable_for_all(E)").claims
+    assert (claim.verdict, claim.explanation[-13:]) == ("confirmed", "E from 0 to 1")

@@ -182,7 +182,7 @@ def _nowhere(survey: Survey, call: Call) -> str:
             return f"the equilibrium and its real roots' signs do not depend on {survey.name}"
         if not formula.crossings:
             return f"no root can cross the imaginary axis at any {survey.name}"
-    if survey.ends_inside and survey.low == 0 and not (call.name == "flip" and call.index > 1):
+    if survey.ends_inside() and survey.low == 0 and not (call.name == "flip" and call.index > 1):
         return "the branch ends within that range"
     return ""
 

@@ -164,9 +164,10 @@ def _for_all(evidence: Evidence, statement: Statement, limits: Range | None) -> 
         opposite = "unstable" if stable else "stable"
         if against:
             where = f"{name} from {number(against[0])} to {number(against[1])}"
+            where += " at least" * (against[1] >= survey.high)
             return Ruling("refuted", f"the state is {opposite} for {where}", computed=against[0])
         final = isinstance(survey.formula, Thresholds) and survey.formula.constant
-        if high <= survey.high or final or survey.ends_inside:
+        if high <= survey.high or final or survey.ends_inside(at_folds=True):
             break
     else:
         raise Unsettled(f"it holds for {name} up to {survey.high:g}, and nothing is known beyond")

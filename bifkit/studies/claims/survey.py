@@ -65,12 +65,12 @@ class Survey:
         except NumericsError as failure:
             return str(failure)
 
-    @property
-    def ends_inside(self) -> bool:
-        """Whether the branch is known not to go on beyond the top of the range."""
+    def ends_inside(self, *, at_folds: bool = False) -> bool:
+        """Whether the branch, or its part up to the nearest folds, stays below the range's top."""
         if isinstance(self.tree, str) or self._troubles(0):
             return False
-        stops = self.tree.limbs[0].trace.stops
+        trace = self.tree.limbs[0].trace
+        stops = trace.sheet if at_folds else trace.stops
         return all(stop.point.parameters[0] < self.high for stop in stops)
 
     def _troubles(self, limb: int) -> list[tuple[float, str]]:
@@ -166,8 +166,8 @@ class Survey:
         return routes | {"continuation": list(self._traced_intervals(self.tree))}
 
     def _traced_intervals(self, tree: Tree) -> Iterator[Interval]:
-        """Stretches of the branch; a count of −1 means that roots lie on the boundary."""
-        for a, b in itertools.pairwise(tree.limbs[0].trace.stops):
+        """Stretches up to the nearest folds; a count of −1 means roots on the boundary."""
+        for a, b in itertools.pairwise(tree.limbs[0].trace.sheet):
             if in_range(a.point) and in_range(b.point):
                 low, high = sorted(float(stop.point.parameters[0]) for stop in (a, b))
                 count = max(a.unstable, b.unstable)

@@ -29,7 +29,7 @@ class NoSuchPoint(Exception):
         low, high = search.range
         beyond = f", and {search.nowhere}" if search.nowhere else ""
         super().__init__(
-            f"there is no {call} for {call.parameter} from {low:g} to {high:g}{beyond}"
+            f"the analysed branch has no {call} for {call.parameter} from {low:g} to {high:g}{beyond}"
         )
         self.call, self.search = call, search
 
