@@ -7,12 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bifkit.errors import BifkitError, InputError, NumericsError
+    from bifkit.backends.registry import available_backends
+    from bifkit.errors import BackendError, BifkitError, InputError, NumericsError
     from bifkit.model.catalog import load, models
     from bifkit.model.model import Model
     from bifkit.results.reading import read
     from bifkit.studies.check import check
     from bifkit.studies.diagram import diagram
+    from bifkit.studies.export import export
     from bifkit.studies.formula import formula
     from bifkit.studies.roots import roots
     from bifkit.studies.simulate import simulate
@@ -20,12 +22,15 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BackendError",
     "BifkitError",
     "InputError",
     "Model",
     "NumericsError",
+    "available_backends",
     "check",
     "diagram",
+    "export",
     "formula",
     "load",
     "models",
@@ -35,10 +40,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "BackendError": "errors",
     "BifkitError": "errors",
     "InputError": "errors",
     "NumericsError": "errors",
     "Model": "model.model",
+    "available_backends": "backends.registry",
     "load": "model.catalog",
     "models": "model.catalog",
     "read": "results.reading",

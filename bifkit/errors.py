@@ -11,3 +11,11 @@ class InputError(BifkitError, ValueError):
 
 class NumericsError(BifkitError, ArithmeticError):
     """The input is valid, but a computation could not give a trustworthy answer."""
+
+
+class BackendError(BifkitError):
+    """A back end is missing, or cannot do what was asked."""
+
+
+class ToolFailure(BackendError, NumericsError):
+    """A back end's tool crashed, hung or gave no usable answer."""

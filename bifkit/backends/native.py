@@ -13,6 +13,7 @@ from bifkit.continuation import export
 from bifkit.continuation.problem import Point
 from bifkit.continuation.tree import planted
 from bifkit.model.system import System
+from bifkit.settings import TOLERANCES
 from bifkit.simulation.run import TINY, Run, Stalled
 
 
@@ -20,6 +21,8 @@ class Native(Backend):
     """The default back end."""
 
     name = "native"
+    abilities = frozenset({"simulate", "diagram"})
+    accuracy = TOLERANCES.exact_routes
 
     def simulate(self, request: SimulationRequest) -> Trajectory:
         system = System(request.model)

@@ -1,13 +1,18 @@
 """What a back end is asked, and what it answers."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.continuation.choice import Choice
+from bifkit.errors import BackendError
 from bifkit.model.model import Model
+from bifkit.model.system import System
 from bifkit.results.diagram import Branch, SpecialPoint
+from bifkit.results.wording import listing
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,71 @@ class DiagramRequest:
 
 
 @dataclass(frozen=True)
+class ExportRequest:
+    """What an exported script is to do. Each part is worked out only if it is asked for."""
+
+    simulation: Callable[[], SimulationRequest]
+    diagram: Callable[[], DiagramRequest]
+
+
+@dataclass(frozen=True)
 class Continuation:
-    """Traced branches and their special points."""
+    """Traced branches, their special points, and the settings that the back end chose."""
 
     branches: tuple[Branch, ...]
     points: tuple[SpecialPoint, ...]
     warnings: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Something that a model may contain, and that a back end may be unable to express."""
+
+    description: str
+    applies: Callable[[System], bool]
+
+
+def _starts_with_a_jump(system: System) -> bool:
+    lags, initial, _, _ = system.constants(system.p)
+    before = system.history(np.array([-1e-300]), system.p)[0]
+    return bool(lags.any()) and not np.allclose(before, initial, rtol=1e-12, atol=0)
+
+
+def _pulses_read_the_past(system: System) -> bool:
+    delayed = set(system.equations.taps[system.n :])
+    return any(e.free_symbols & delayed for jump in system.equations.jumps for e in jump)
+
+
+PULSES = Refusal("pulses", lambda system: system.pulsed)
+JUMP_AT_START = Refusal("a history that differs from [initial] at t = 0", _starts_with_a_jump)
+DELAYED_JUMPS = Refusal("pulses that depend on delayed states", _pulses_read_the_past)
+DELAYS_WITH_PULSES = Refusal(
+    "delays together with pulses", lambda system: system.pulsed and system.equations.delayed
+)
 
 
 class Backend:
-    """A tool that can simulate or continue models."""
+    """A tool that can simulate, continue or run an exported model.
+
+    A subclass declares its `abilities`, out of `simulate`, `diagram` and `export`, and overrides
+    the method of each. It raises `BackendError` for what it cannot do, and `ToolFailure` if its
+    tool fails; it never hands the work to another back end.
+    """
 
     name: ClassVar[str]
+    abilities: ClassVar[frozenset[str]]
+    install: ClassVar[str] = ""
+    """How to get the tool."""
+    refuses: ClassVar[tuple[Refusal, ...]] = ()
+    accuracy: ClassVar[float] = 1e-6
+    """Of special points, relative; `check` holds the back end to it."""
+    noise: ClassVar[float] = 1e-10
+    """The least relative error that a simulation can be asked for."""
+
+    def missing(self) -> str | None:
+        """What is missing on this machine, or None if the tool can be run."""
+        return None
 
     def simulate(self, request: SimulationRequest) -> Trajectory:
         """Integrate the model."""
@@ -65,3 +123,25 @@ class Backend:
     def diagram(self, request: DiagramRequest) -> Continuation:
         """Trace branches and locate their special points."""
         raise NotImplementedError
+
+    def export(self, request: ExportRequest) -> str:
+        """A script that runs in the tool alone."""
+        raise NotImplementedError
+
+    def accept(self, model: Model, ability: str) -> None:
+        """Raise `BackendError` unless the back end can do this with `model` here."""
+        if ability not in self.abilities:
+            can = listing(sorted(self.abilities))
+            raise BackendError(f"the back end {self.name} cannot do {ability}; it does {can}")
+        for refusal in self.refuses:
+            if refusal.applies(System(model)):
+                raise BackendError(f"the back end {self.name} cannot express {refusal.description}")
+        if ability != "export":
+            self.require()
+
+    def require(self) -> None:
+        """Raise `BackendError` unless the tool can be run here."""
+        if missing := self.missing():
+            raise BackendError(
+                f"the back end {self.name} is not available: {missing}. {self.install}"
+            )

@@ -1,6 +1,5 @@
 """The `bifkit` command. Heavy modules are imported only once a command needs them."""
 
-import json as json_module
 import logging
 import os
 import sys
@@ -12,8 +11,8 @@ import typer
 
 import bifkit
 from bifkit.cli import options
-from bifkit.cli.output import Messages, Output
-from bifkit.errors import BifkitError, NumericsError
+from bifkit.cli.output import Messages, Output, print_json
+from bifkit.errors import BifkitError, InputError, NumericsError
 from bifkit.settings import TOLERANCES
 
 REFUTED, BAD_INPUT, UNSETTLED, INTERRUPTED = 1, 2, 3, 130
@@ -23,8 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 fine; 1 a claim is refuted; 2 bad input; 3 the numerics failed, the "
-    "routes disagree or a claim is undecided.",
+    epilog="Exit status: 0 fine; 1 a claim is refuted; 2 bad input or a missing back end; "
+    "3 the numerics failed, the routes disagree or a claim is undecided.",
 )
 
 
@@ -54,8 +53,7 @@ def models(
     if json:
         found = {name: bifkit.load(name)} if name else bifkit.models()
         listing = [{"name": key, **model.to_dict()} for key, model in found.items()]
-        head = {"format": 1, "kind": "models", "backend": "native", "warnings": []}
-        print(json_module.dumps({**head, "models": listing}))
+        print_json("models", models=listing)
     elif name:
         print(read_text(locate(name)), end="")
     else:
@@ -72,6 +70,7 @@ def diagram(
     depth: Annotated[
         int, typer.Option(metavar="N", help="Levels of branches to add to the starting one.")
     ] = 3,
+    backend: options.Backend = "native",
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -81,7 +80,12 @@ def diagram(
     """Draw the bifurcation diagram and list its special points."""
     output = Output(json, plot, out)
     chosen = options.model_from(model, changes, equilibrium)
-    result = bifkit.diagram(chosen, options.ranges_from(vary), depth=depth)
+    result = bifkit.diagram(
+        chosen,
+        options.ranges_from(options.spelled(model, chosen, vary)),
+        depth=depth,
+        backend=backend,
+    )
     output.deliver(result, f"{Path(model).stem}-diagram")
     return 0 if result.complete else UNSETTLED
 
@@ -93,6 +97,10 @@ def check(
         list[str] | None,
         typer.Option(metavar="TEXT", help="Judge this in place of the model's claims. Repeatable."),
     ] = None,
+    backend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Add this tool as a further route. Repeatable."),
+    ] = None,
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -100,7 +108,9 @@ def check(
 ) -> int:
     """Compare formula, continuation and simulation, and judge claims."""
     output = Output(json, None, out)
-    result = bifkit.check(options.model_from(model, changes, equilibrium), claim or None)
+    chosen = options.model_from(model, changes, equilibrium)
+    claims = options.spelled(model, chosen, claim) or None
+    result = bifkit.check(chosen, claims, backend=backend or ())
     output.deliver(result)
     verdicts = {item.verdict for item in result.claims}
     answered = all(
@@ -123,7 +133,9 @@ def formula(
     """Derive the characteristic equation and the critical delays."""
     output = Output(json, None, out)
     chosen = options.model_from(model, changes, equilibrium)
-    output.deliver(bifkit.formula(chosen, options.ranges_from(vary)))
+    output.deliver(
+        bifkit.formula(chosen, options.ranges_from(options.spelled(model, chosen, vary)))
+    )
 
 
 @app.command()
@@ -155,6 +167,7 @@ def simulate(
         float | None,
         typer.Option(metavar="X", help="Absolute local error. Default: by the size of each state."),
     ] = None,
+    backend: options.Backend = "native",
     changes: options.Set = None,
     json: options.Json = False,
     plot: options.Plot = None,
@@ -163,9 +176,63 @@ def simulate(
     """Compute a time series."""
     output = Output(json, plot, out)
     chosen = options.model_from(model, changes)
-    result = bifkit.simulate(chosen, until, step=step, rtol=rtol, atol=atol)
+    result = bifkit.simulate(chosen, until, step=step, rtol=rtol, atol=atol, backend=backend)
     output.deliver(result, brief=bool(plot or out))
     return UNSETTLED if result.error else 0
+
+
+@app.command()
+def export(
+    model: options.ModelName,
+    to: Annotated[str, typer.Option(metavar="BACKEND", help="The tool; see bifkit backends.")],
+    vary: options.Vary = None,
+    until: Annotated[float, typer.Option(metavar="T", help="A simulation's last time.")] = 100,
+    step: Annotated[float | None, typer.Option(metavar="H", help="Its output spacing.")] = None,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here.")] = None,
+) -> None:
+    """Print a script that runs the model in another tool, without bifkit."""
+    from bifkit.results import files
+
+    chosen = options.model_from(model, changes, equilibrium)
+    if out and out.exists() and Path(model).exists() and out.samefile(model):
+        raise InputError(f"{out} is the model itself; choose another file for the script")
+    ranges = options.ranges_from(options.spelled(model, chosen, vary))
+    script = bifkit.export(chosen, to, vary=ranges, until=until, step=step)
+    if out:
+        with files.replacing(files.writable(out)) as draft:
+            draft.write_text(script, encoding="utf-8")
+    if json:
+        print_json("export", backend=to, model=chosen.to_dict(), script=script)
+    elif not out:
+        print(script, end="")
+
+
+@app.command()
+def backends(json: options.Json = False) -> None:
+    """List what each back end can do, whether it is here, and how to get it."""
+    found = bifkit.available_backends().values()
+    if json:
+        print_json("backends", backends=[item._asdict() for item in found])
+        return
+    from bifkit.cli.tables import grid, line
+
+    rows = [
+        [
+            b.name,
+            "yes" if b.available else "no",
+            ", ".join(b.abilities),
+            "; ".join(b.cannot_express),
+        ]
+        for b in found
+    ]
+    grid(["back end", "available", "does", "cannot express"], rows)
+    for item in found:
+        if item.missing:
+            line()
+            line(f"{item.name}: {item.missing}. {item.install}")
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -1,5 +1,6 @@
 """The options that commands share, and how their text is read."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,6 +30,9 @@ Vary = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=LOW:HIGH", help="The parameter to vary. Default: from the model."),
 ]
+Backend = Annotated[
+    str, typer.Option(metavar="NAME", help="The tool that does the work; see bifkit backends.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the figure (.png, .svg or .pdf).")
@@ -50,11 +54,26 @@ def _pairs(items: list[str] | None, option: str, example: str) -> dict[str, str]
     return pairs
 
 
+def spelled(name: str, model: "Model", items: list[str] | None) -> list[str]:
+    """Options as given or, for an XPPAUT file, with names spelled as it declares them."""
+    from bifkit.model.catalog import is_ode_file
+
+    if not is_ode_file(name):
+        return items or []
+    known = {key.lower(): key for key in (*model.states, *model.parameters, *model.definitions)}
+    return [
+        re.sub(r"\b[A-Za-z_]\w*\b(?!\()", lambda m: known.get(m[0].lower(), m[0]), item)
+        for item in items or ()
+    ]
+
+
 def model_from(
     name: str, changes: list[str] | None, equilibrium: list[str] | None = None
 ) -> "Model":
     """The model with `--set` and `--equilibrium` applied."""
-    model = bifkit.load(name).set(_pairs(changes, "--set", "tau=12"))
+    model = bifkit.load(name)
+    changes, equilibrium = (spelled(name, model, items) for items in (changes, equilibrium))
+    model = model.set(_pairs(changes, "--set", "tau=12"))
     if not equilibrium:
         return model
     wanted = [i if "=" in i else i.replace(">", "=>").replace("<", "=<") for i in equilibrium]

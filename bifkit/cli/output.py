@@ -1,5 +1,6 @@
 """Where a result goes: files, standard output, and messages on standard error."""
 
+import json
 import logging
 import sys
 import time
@@ -78,6 +79,13 @@ class Output:
             if plot:
                 result.save(plot)
                 log.info(f"Wrote {plot}")
+
+
+def print_json(kind: str, **data: object) -> None:
+    """Print something that is not the result of a study, under the same first keys as one."""
+    from bifkit.results.result import FORMAT
+
+    print(json.dumps({"format": FORMAT, "kind": kind, "backend": "native", "warnings": [], **data}))
 
 
 def _unused(stem: str) -> Path:

@@ -111,11 +111,11 @@ def _(result: Diagram) -> None:
     rows = [
         [
             *(p.type, str(p.branch), *(number(value, 11) for value in p.parameters.values())),
-            *(number(p.omega, 8), _CROSSINGS[p.crossing], assignments(p.state)),
+            *(number(p.error, 1), number(p.omega, 8), _CROSSINGS[p.crossing], assignments(p.state)),
         ]
         for p in result.points
     ]
-    grid(["point", "branch", *names, "ω", f"as {names[0]} rises", "state"], rows)
+    grid(["point", "branch", *names, "error", "ω", f"as {names[0]} rises", "state"], rows)
 
 
 @show.register

@@ -107,7 +107,7 @@ class Problem(ABC):
     def room(self, u: Floats) -> float:
         """The scaled distance from `u` to the nearest limit of a parameter."""
         pairs = zip(self.axes, u[-len(self.axes) :].tolist(), strict=True)
-        return min(min(value - a.least, a.most - value) / a.span(value) for a, value in pairs)
+        return float(min(min(v - a.least, a.most - v) / a.span(v) for a, v in pairs))
 
     def ending(self, u: Floats, tangent: Floats) -> str | None:
         """A reason to end the branch here, if there is one."""

@@ -131,7 +131,7 @@ class Translator:
         if node.kind == "sum":
             value = se.Add(*values)
         elif node.kind == "product":
-            value = se.Mul(*values)
+            value = _guarded(se.Mul(*values))
         elif node.kind == "negative":
             value = -values[0]
         elif node.kind == "inverse":
@@ -239,6 +239,36 @@ class Translator:
             known = [*self.names, *(FUNCTION_NAMES if node.kind == "call" else ())]
             message = f"unknown name {quoted(name)}{suggestion(name, known)}"
         return error_at(text, message, node.at)
+
+
+def _guarded(product: Expr) -> Expr:
+    """The product, made exactly zero where a step in it is, even if a factor has no value there.
+
+    So `heaviside(x)*sqrt(x)` is defined for every x.
+    """
+    factors = product.args if product.is_Mul else ()
+    for step in factors:
+        pieces = step.atoms(se.Piecewise)
+        if not pieces or not (partial := [f for f in factors if f is not step and _is_partial(f)]):
+            continue
+        for piece in pieces:
+            above, condition, below, _ = piece.args
+            sides = [step.xreplace({piece: value}) for value in (above, below)]
+            if not any(side.free_symbols for side in sides) and 0 in sides:
+                inner, outer = (
+                    se.Mul(*partial),
+                    [f for f in factors if f is not step and f not in partial],
+                )
+                choice = se.Piecewise((sides[0] * inner, condition), (sides[1] * inner, True))
+                return se.Mul(choice, *outer)
+    return product
+
+
+def _is_partial(value: Expr) -> bool:
+    """Whether an expression divides, or takes a root, a logarithm or the like."""
+    powers = [p for p in value.atoms(se.Pow) if p.args[0] != se.E and p.args[0].free_symbols]
+    whole = all(p.args[1].is_Integer and p.args[1] > 0 for p in powers)
+    return not whole or bool(value.atoms(se.log, se.asin, se.acos))
 
 
 def _factors(word: str, names: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ from bifkit.errors import InputError
 from bifkit.model.model import Model
 from bifkit.model.tables import read_tables
 from bifkit.model.text import quoted, read_text, suggestion
+from bifkit.model.xpp.reader import read_ode
 
 
 def bundled_files() -> dict[str, Path]:
@@ -26,12 +27,19 @@ def locate(name: str | os.PathLike[str]) -> Path:
     raise InputError(f"no file or bundled model {quoted(text)}{suggestion(text, bundled)}")
 
 
+def is_ode_file(name: str | os.PathLike[str]) -> bool:
+    """Whether the name is that of an XPPAUT file."""
+    return Path(name).suffix.lower() == ".ode"
+
+
 def load(name: str | os.PathLike[str]) -> Model:
-    """Read a model from a file, or the bundled model of that name."""
+    """Read a model from a TOML or XPPAUT file, or the bundled model of that name."""
     path = locate(name)
-    tables = read_tables(read_text(path), path.name)
+    text = read_text(path)
     try:
-        return Model.from_dict(tables)
+        if is_ode_file(path):
+            return read_ode(text, path.name)
+        return Model.from_dict(read_tables(text, path.name))
     except InputError as problem:
         if str(problem).startswith(path.name):
             raise

@@ -197,7 +197,8 @@ class _Parser:
 
     def check_number(self, token: _Token) -> None:
         match = re.fullmatch(r"(.*)([eE])([-+])(.*)", token.text)
-        if match and match[2] in self.names:
+        alone = all(other is token or other.kind in ("+", "-", "end") for other in self.tokens[:4])
+        if match and match[2] in self.names and not alone:
             digits, name, sign, rest = match.groups()
             message = (
                 f"{token.text} can be read two ways, since the model has a name {name}; "

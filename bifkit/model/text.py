@@ -21,7 +21,10 @@ _SPELLED = str.maketrans({letter: name for name, letter in GREEK.items()} | {"ς
 
 
 class Text(str):
-    """A string that remembers where it was written: `line` is 0 if not in a file."""
+    """A string that remembers where it was written.
+
+    `line` is 0 if it was not in a file, and `column` is 0 if it has been rewritten since.
+    """
 
     __slots__ = ("column", "line", "origin")
     origin: str
@@ -40,6 +43,8 @@ def error_at(text: object, message: str, offset: int = 0) -> InputError:
         return InputError(message)
     if not text.line:
         return InputError(f"{text.origin}, character {text.column + offset}: {message}")
+    if not text.column:
+        return InputError(f"{text.origin}, line {text.line}: {message}")
     before = text[:offset]
     column = offset - before.rfind("\n") if "\n" in before else text.column + offset
     line = text.line + before.count("\n")

@@ -39,7 +39,10 @@ class Branch(Record):
 
 @record
 class SpecialPoint(Record):
-    """A bifurcation. `crossing` is 1 if the count of unstable roots rises with the parameter."""
+    """A bifurcation. `crossing` is 1 if the count of unstable roots rises with the parameter.
+
+    `error` is the error in the parameter that a back end's approximation leaves, if it reports one.
+    """
 
     type: str
     branch: int
@@ -52,6 +55,7 @@ class SpecialPoint(Record):
     period: float | None = None
     min: Mapping[str, float] | None = None
     max: Mapping[str, float] | None = None
+    error: float | None = None
 
 
 @record

@@ -3,7 +3,7 @@
 Only the model's right-hand sides are used: no derivative and no characteristic equation.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from bifkit.errors import NumericsError
 from bifkit.model.system import System
 from bifkit.simulation.run import Run
 
-_DISTURBANCE = 1e-7
-_RTOL = 1e-14
+NOISE = 1e-14
+"""The relative error of bifkit's own simulations in an experiment."""
 _MOST_STEPS = 400_000
 
 
@@ -29,27 +29,47 @@ class Experiment(NamedTuple):
     samples: int
 
 
-def growth_rate(system: System, experiment: Experiment) -> float:
-    """The growth rate of the fastest-growing mode that a disturbance excites."""
-    p, state, sizes, interval, count = experiment
-    push = _DISTURBANCE * sizes * np.random.default_rng(0).uniform(0.3, 1.0, system.n)
-    # An absent state may have to pass through values far below its disturbance.
-    atol = np.where(state == 0, 1e-100, _RTOL) * sizes
-    run = Run(system, p, _RTOL, atol, start=state + push)
+Simulator = Callable[[Experiment, Floats], Iterable[Floats]]
+"""Gives the states at the experiment's sampling times from a constant start, in blocks of rows."""
+
+
+def own_simulator(system: System) -> Simulator:
+    """bifkit's own time stepper."""
+
+    def simulate(experiment: Experiment, start: Floats) -> Iterable[Floats]:
+        p, state, sizes, interval, count = experiment
+        # An absent state may have to pass through values far below its disturbance.
+        run = Run(system, p, NOISE, np.where(state == 0, 1e-100, NOISE) * sizes, start=start)
+        for times in np.array_split(interval * np.arange(1, count + 1), 10):
+            yield run.sample(times, _MOST_STEPS // 10)
+
+    return simulate
+
+
+def growth_rate(simulate: Simulator, experiment: Experiment, noise: float) -> float:
+    """The growth rate of the fastest-growing mode that a disturbance excites.
+
+    The disturbance is the square root of the simulator's `noise`, which balances that against the
+    nonlinear terms.
+    """
+    _, state, sizes, interval, _ = experiment
+    size = noise**0.5
+    push = size * sizes * np.random.default_rng(0).uniform(0.3, 1.0, len(state))
     rows: list[Floats] = []
-    for times in np.array_split(interval * np.arange(1, count + 1), 10):
-        rows += list((run.sample(times, _MOST_STEPS // 10) - state) / sizes)
-        if np.abs(rows[-1]).max() > 300 * _DISTURBANCE and len(rows) > 10:
+    for states in simulate(experiment, state + push):
+        rows += list((states - state) / sizes)
+        if np.abs(rows[-1]).max() > 300 * size and len(rows) > 10:
             break
     # Keep the part that is neither large enough to be nonlinear nor small enough to be noise.
     signal = np.array(rows)
     changes = np.abs(np.diff(signal, axis=0)).max(axis=1)
-    usable = np.flatnonzero((changes > 1e-4 * changes[:5].max()) & (changes < 1e3 * _DISTURBANCE))
+    floor = max(1e-4 * changes[:5].max(), 100 * noise)
+    usable = np.flatnonzero((changes > floor) & (changes < min(1e3 * size, 0.01)))
     end = max(7, usable.max(initial=0) + 2)
-    return leading_exponent(signal[end // 3 : end]) / interval
+    return leading_exponent(signal[end // 3 : end], noise) / interval
 
 
-def leading_exponent(signal: Floats) -> float:
+def leading_exponent(signal: Floats, noise: float) -> float:
     """The largest log|μ| among the modes cₖ·μₖʲ that make up the rows of `signal`.
 
     This is the matrix pencil method. Differences are fitted, to remove the constant shift that a
@@ -59,9 +79,9 @@ def leading_exponent(signal: Floats) -> float:
     depth = max(1, min(12, len(changes) // 3))
     stacked = sliding_window_view(changes, depth, axis=0).reshape(len(changes) - depth + 1, -1).T
     left, sizes, right = np.linalg.svd(stacked[:, :-1], full_matrices=False)
-    if not sizes[0] > 100 * _RTOL:
+    if not sizes[0] > 100 * noise:
         raise NumericsError("the disturbance dies out before its rate can be measured")
-    rank = int(np.sum(sizes > max(1e-4 * sizes[0], 30 * _RTOL)))
+    rank = int(np.sum(sizes > max(1e-4 * sizes[0], 30 * noise)))
     step = left[:, :rank].T @ stacked[:, 1:] @ right[:rank].T / sizes[:rank]
     factors, modes = np.linalg.eig(step)
     shares = np.abs(np.linalg.solve(modes, left[:, :rank].T @ stacked[:, -1]))

@@ -34,15 +34,17 @@ def no_output() -> Output:
     return Output(np.empty(0), np.empty((0, 0)), np.empty((2, 0)))
 
 
-def absolute_tolerances(system: System, start: Floats, rtol: float) -> Floats:
-    """Tolerances that follow each state's own size.
-
-    A state that can die out gets none: an infection at 1e-30 still decides the next outbreak.
-    """
+def sized_tolerances(start: Floats, rtol: float) -> Floats:
+    """Absolute tolerances that follow each state's own size."""
     sizes = np.abs(start)
     smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
-    atol = 1e-3 * rtol * np.where(sizes > 0, sizes, smallest)
-    return np.where(Absence(system).can_die_out() & (sizes > 0), TINY, np.maximum(atol, TINY))
+    return np.maximum(1e-3 * rtol * np.where(sizes > 0, sizes, smallest), TINY)
+
+
+def absolute_tolerances(system: System, start: Floats, rtol: float) -> Floats:
+    """A state that can die out gets none: an infection at 1e-30 still decides the next outbreak."""
+    fragile = Absence(system).can_die_out() & (start != 0)
+    return np.where(fragile, TINY, sized_tolerances(start, rtol))
 
 
 class Run:

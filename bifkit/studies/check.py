@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bifkit.errors import BifkitError, NumericsError
+from bifkit.backends.registry import find
+from bifkit.errors import BackendError, BifkitError
 from bifkit.model import entries, ranges
 from bifkit.model.catalog import as_model
 from bifkit.model.entries import Claim
@@ -13,7 +14,7 @@ from bifkit.model.model import Model, constant, interval
 from bifkit.model.text import error_at
 from bifkit.results.check import Check, Verdict
 from bifkit.settings import TOLERANCES
-from bifkit.studies.claims.evidence import Evidence, Range
+from bifkit.studies.claims.evidence import Evidence, Range, Unsettled
 from bifkit.studies.claims.judge import Ruling, judge
 from bifkit.studies.claims.language import POINTS, Call, Statement, read_statement
 from bifkit.studies.common import ModelLike, announced, progress
@@ -24,11 +25,17 @@ ClaimLike = str | Mapping[str, Any]
 _MOST_OF_A_KIND = 10
 
 
-def check(model: ModelLike, claims: ClaimLike | Sequence[ClaimLike] | None = None) -> Check:
+def check(
+    model: ModelLike,
+    claims: ClaimLike | Sequence[ClaimLike] | None = None,
+    *,
+    backend: str | Sequence[str] = (),
+) -> Check:
     """Run the formula, continuation and simulation routes against each other, and judge claims.
 
     `claims`, such as `"hopf(tau) = 11.416"`, replace the model's own. The routes are compared on
-    the special points in the model's first range, and on every point that a claim uses.
+    the special points in the model's first range, and on every point that a claim uses. Each
+    `backend` is a further route, under its own name.
     """
     model = as_model(model)
     given = model.claims
@@ -36,7 +43,10 @@ def check(model: ModelLike, claims: ClaimLike | Sequence[ClaimLike] | None = Non
         given = tuple(
             entries.claim(c, model.states, model.parameters) for c in entries.several(claims)
         )
-    base = Evidence(model, {})
+    tools = [find(name) for name in dict.fromkeys(entries.several(backend)) if name != "native"]
+    for tool in tools:
+        tool.accept(model, "diagram" if "diagram" in tool.abilities else "simulate")
+    base = Evidence(model, {}, tools)
     variants = {model: base}
     cases = [_Case(model, claim, variants) for claim in given]
     warnings = []
@@ -55,7 +65,10 @@ def check(model: ModelLike, claims: ClaimLike | Sequence[ClaimLike] | None = Non
     return announced(
         Check(
             model=model,
-            settings={"claims": None if claims is None else [entries.plain(c) for c in given]},
+            settings={
+                "claims": None if claims is None else [entries.plain(c) for c in given],
+                "backends": [tool.name for tool in tools],
+            },
             warnings=tuple(dict.fromkeys(warnings)),
             claims=verdicts,
             crosschecks=tuple(c for e in variants.values() for c in e.crosschecks.values()),
@@ -79,7 +92,7 @@ def _compare_routes(evidence: Evidence) -> None:
     for kind, count in (counts or {"flip" if model.pulses else "hopf": 1}).items():
         # A second flip means the second doubling, which only a claim asks for.
         for index in range(1, 1 + min(count, 1 if kind == "flip" else _MOST_OF_A_KIND)):
-            with contextlib.suppress(NumericsError):  # The cross-check records a disagreement.
+            with contextlib.suppress(Unsettled):  # The cross-check records why.
                 evidence.search(Call(kind, name, index), limits)
 
 
@@ -91,7 +104,9 @@ class _Case:
         varied = model.set(claim.set)
         varied = varied.near(claim.equilibrium) if claim.equilibrium else varied
         self.changes = {name: varied.parameters[name] for name in claim.set}
-        self.evidence = variants.setdefault(varied, Evidence(varied, self.changes))
+        self.evidence = variants.setdefault(
+            varied, Evidence(varied, self.changes, variants[model].tools)
+        )
         self.statement: Statement = read_statement(varied, claim.says)
         self.limits: Range | None = None
         if claim.range:
@@ -122,6 +137,8 @@ class _Case:
             with contextlib.suppress(BifkitError):
                 state = self.evidence.choice.summary["state"]
             ruling = judge(self.evidence, self.statement, self.limits, self.within)
+        except BackendError:
+            raise
         except BifkitError as failure:
             ruling = Ruling("undecided", str(failure))
         return Verdict(

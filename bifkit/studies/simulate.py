@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bifkit.arrays import Floats
-from bifkit.backends.native import Native
 from bifkit.backends.protocol import SimulationRequest, Trajectory
+from bifkit.backends.registry import find
 from bifkit.errors import InputError
 from bifkit.model.catalog import as_model
 from bifkit.model.model import Model
@@ -23,6 +23,7 @@ def simulate(
     step: float | None = None,
     rtol: float = TOLERANCES.simulation,
     atol: float | None = None,
+    backend: str = "native",
 ) -> Simulation:
     """Integrate the model from its history and initial state.
 
@@ -35,13 +36,36 @@ def simulate(
         no effect on the accuracy.
     rtol, atol
         The local error allowed. By default `atol` follows the size of each state.
+    backend
+        The tool that does the work; see `available_backends`.
 
     Returns
     -------
     The states at 0, step, 2·step, … until. If the solution ends early, as in a blow-up, the
     result holds what there is of it and `error` gives the time.
     """
-    model, until = as_model(model), positive(until, "until")
+    model, tool = as_model(model), find(backend)
+    request = simulation_request(model, until, step, rtol, atol)
+    tool.accept(model, "simulate")
+    times, found = request.times, tool.simulate(request)
+    return announced(
+        Simulation(
+            model=model,
+            backend=tool.name,
+            settings={"until": until, "step": step or times[1], "rtol": rtol, "atol": atol},
+            warnings=(*found.warnings, *_warnings(model, times, found, rtol, atol)),
+            t=times[: len(found.states)],
+            state=dict(zip(model.states, found.states.T, strict=True)),
+            error=found.error,
+        )
+    )
+
+
+def simulation_request(
+    model: Model, until: float, step: float | None, rtol: float, atol: float | None
+) -> SimulationRequest:
+    """The checked arguments of a simulation."""
+    until = positive(until, "until")
     step = _round_step(until) if step is None else positive(step, "step")
     if not 1e-14 <= positive(rtol, "rtol") <= 0.1:
         raise InputError("rtol must be between 1e-14 and 0.1")
@@ -51,17 +75,7 @@ def simulate(
         raise InputError(f"the output would hold over {LIMITS.output_values} values; raise step")
     times = step * np.arange(math.ceil(until / step * (1 - 1e-12)) + 1.0)
     times[-1] = until
-    found = Native().simulate(SimulationRequest(model, times, rtol, atol))
-    return announced(
-        Simulation(
-            model=model,
-            settings={"until": until, "step": step, "rtol": rtol, "atol": atol},
-            warnings=(*found.warnings, *_warnings(model, times, found, rtol, atol)),
-            t=times[: len(found.states)],
-            state=dict(zip(model.states, found.states.T, strict=True)),
-            error=found.error,
-        )
-    )
+    return SimulationRequest(model, times, rtol, atol)
 
 
 def _round_step(until: float) -> float:
@@ -75,11 +89,11 @@ def _warnings(
 ) -> Iterator[str]:
     if found.error:
         yield f"The simulation is incomplete: {found.error}."
-    if not model.nonnegative:
+    if not model.nonnegative or not len(found.states):
         return
     least = found.states.min(axis=0) if found.least is None else found.least
     for name, values, lowest in zip(model.states, found.states.T, least, strict=True):
-        noise = max(rtol * np.abs(values[:1000]).max(), 10 * (atol or 0.0))
+        noise = max(min(1e3 * rtol, 1e-3) * np.abs(values[:1000]).max(), 10 * (atol or 0.0))
         if lowest < -noise:
             below = times[: len(values)][values < 0]
             when = f"by t = {below[0]:.6g}" if len(below) else "between two output times"

@@ -71,6 +71,14 @@ def test_every_other_name_belongs_to_the_user():
     assert rate("*".join(names), **names) == math.prod(names.values())
 
 
+def test_a_number_alone_is_never_ambiguous():
+    assert bifkit.simulate(model({"x": "e*x"}, {"x": 1e-7}, e=0), 1).state["x"][-1] == 1e-7
+
+
+def test_a_step_guards_a_factor_that_has_no_value():
+    assert rate("3*heaviside(x - 1)*sqrt(x - 1) + (1 - heaviside(x))*log(-x)") == 0
+
+
 def test_a_definition_can_be_delayed():
     more = {"definitions": {"F": "x*x(t - a)", "G": "F(t - b)"}}
     system = System(model({"x": "G"}, {"x": 1}, more=more, a=1, b=2))

@@ -1,13 +1,17 @@
 """Sets up the simulation route's experiments round a special point."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
+from bifkit.arrays import Floats
+from bifkit.backends.protocol import Backend, SimulationRequest
 from bifkit.continuation.steady import SteadyProblem
 from bifkit.continuation.stepper import correct_at
 from bifkit.continuation.tree import Node, Tree
-from bifkit.errors import NumericsError
+from bifkit.errors import NumericsError, ToolFailure
+from bifkit.model.model import Model
 from bifkit.simulation import growth
 from bifkit.studies.claims.survey import Answer, Located
 
@@ -15,10 +19,11 @@ _WIDTH = 2e-3
 """The relative distance from the threshold at which growth is first measured."""
 
 
-def by_simulation(tree: Tree, node: Node) -> Answer:
+def by_simulation(tree: Tree, node: Node, tool: Backend | None = None) -> Answer:
     """Where the growth rate of a small disturbance changes sign, near a located point.
 
-    Continuation only says where to look and how to sample. The value comes from the growth rates.
+    Continuation only says where to look and how to sample. The value comes from the growth rates,
+    in simulations by `tool` or by bifkit itself.
     """
     point, stops = node.event.point, tree.limbs[node.limb].trace.stops
     problem, value = point.problem, float(point.parameters[0])
@@ -34,7 +39,13 @@ def by_simulation(tree: Tree, node: Node) -> Answer:
     if room < 1e-7 * (axis.high - axis.low):
         return Answer(missing="the point is too close to another, or to zero, to be bracketed")
 
-    def state_at(there: float) -> np.ndarray:
+    system = problem.setting.system
+    simulator = _simulator(tool, system.model) if tool else growth.own_simulator(system)
+    noise = tool.noise if tool else growth.NOISE
+    # A noisy simulator needs faster growth to measure.
+    width = min((_WIDTH if noise < 1e-9 else 4 * _WIDTH) * abs(value), room / 2)
+
+    def state_at(there: float) -> Floats:
         guess = point.u + point.tangent * (there - value) / point.tangent[-1]
         guess[-1] = there
         return correct_at(problem, guess, -1)[0]
@@ -52,10 +63,29 @@ def by_simulation(tree: Tree, node: Node) -> Answer:
             expected = problem.follow(state_at(value + width), np.array([0j]))[0]
             interval, samples = 0.5 / abs(expected) / 60, 60
         experiment = growth.Experiment(p, x, sizes, interval, samples)
-        return growth.growth_rate(problem.setting.system, experiment)
+        return growth.growth_rate(simulator, experiment, noise)
 
     try:
-        found = growth.threshold(rate, value, min(_WIDTH * abs(value), room / 2), room)
+        found = growth.threshold(rate, value, width, room)
+    except ToolFailure:
+        raise
     except NumericsError as failure:
         return Answer(missing=str(failure))
     return Answer(None if found is None else Located(found, None))
+
+
+def _simulator(tool: Backend, model: Model) -> growth.Simulator:
+    def simulate(experiment: growth.Experiment, start: Floats) -> Iterable[Floats]:
+        tables = model.to_dict() | {
+            "parameters": dict(zip(model.parameters, experiment.p.tolist(), strict=True)),
+            "initial": dict(zip(model.states, start.tolist(), strict=True)),
+            "history": {},
+        }
+        times = experiment.interval * np.arange(experiment.samples + 1, dtype=float)
+        atol = tool.noise * experiment.sizes.min() * (1.0 if experiment.state.all() else 1e-10)
+        found = tool.simulate(SimulationRequest(Model.from_dict(tables), times, tool.noise, atol))
+        if len(found.states) < 10:
+            raise NumericsError(found.error or "the simulation ended early")
+        yield found.states[1:]
+
+    return simulate

@@ -1,11 +1,12 @@
 """Gathers what every route says about one model, and records whether they agree."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from bifkit.analytic.thresholds import Thresholds, unstable_roots
+from bifkit.backends.protocol import Backend
 from bifkit.continuation.choice import Choice, choose
 from bifkit.continuation.spectrum import Spectrum
 from bifkit.continuation.tree import Tree
@@ -46,11 +47,14 @@ class Search:
 class Evidence:
     """The routes' findings about one model, each computed once."""
 
-    def __init__(self, model: Model, changes: dict[str, float]) -> None:
-        self.model, self.changes = model, changes
+    def __init__(
+        self, model: Model, changes: dict[str, float], tools: Sequence[Backend] = ()
+    ) -> None:
+        """`tools` are further back ends, each a route of its own."""
+        self.model, self.changes, self.tools = model, changes, tools
         self.crosschecks: dict[tuple[str, float | None], Crosscheck] = {}
         self._surveys: dict[tuple[str, Range], Survey] = {}
-        self._simulated: dict[tuple[Call, str], Answer] = {}
+        self._simulated: dict[tuple[Call, str, str], Answer] = {}
 
     @cached_property
     def choice(self) -> Choice:
@@ -102,6 +106,13 @@ class Evidence:
             settled = [answer for answer in answers.values() if not answer.missing]
             if nowhere or not settled or any(answer.point for answer in settled):
                 break
+        for tool in self.tools:
+            tracing = "diagram" in tool.abilities
+            answers[tool.name] = (
+                survey.by_tool(tool, call.name, call.index)
+                if tracing
+                else self._measured(survey, call, tool)
+            )
         return self._conclude(survey, call, answers, nowhere)
 
     def _reaching(self, survey: Survey, formula: Thresholds, index: int) -> Survey:
@@ -117,15 +128,20 @@ class Evidence:
             high *= 2
 
     def _answers(self, survey: Survey, call: Call) -> dict[str, Answer]:
-        traced = survey.by_continuation(call.name, call.index)
-        simulated = Answer(missing="there is no located point to measure")
-        if traced.point and traced.point.node and isinstance(survey.tree, Tree):
-            key = (call, number(traced.point.value))
-            if key not in self._simulated:
-                self._simulated[key] = by_simulation(survey.tree, traced.point.node)
-            simulated = self._simulated[key]
-        formula = survey.by_formula(call.name, call.index)
-        return {"formula": formula, "continuation": traced, "simulation": simulated}
+        return {
+            "formula": survey.by_formula(call.name, call.index),
+            "continuation": survey.by_continuation(call.name, call.index),
+            "simulation": self._measured(survey, call, None),
+        }
+
+    def _measured(self, survey: Survey, call: Call, tool: Backend | None) -> Answer:
+        traced = survey.by_continuation(call.name, call.index).point
+        if not (traced and traced.node and isinstance(survey.tree, Tree)):
+            return Answer(missing="there is no located point to measure")
+        key = (call, number(traced.value), tool.name if tool else "")
+        if key not in self._simulated:
+            self._simulated[key] = by_simulation(survey.tree, traced.node, tool)
+        return self._simulated[key]
 
     def _conclude(
         self, survey: Survey, call: Call, answers: dict[str, Answer], nowhere: str
@@ -133,9 +149,13 @@ class Evidence:
         skipped = {route: answer.missing for route, answer in answers.items() if answer.missing}
         points = {route: answer.point for route, answer in answers.items() if not answer.missing}
         values = {route: point.value if point else None for route, point in points.items()}
-        agree = _agree(values, 1e-12 * (survey.high - survey.low))
+        accuracy = {"simulation": TOLERANCES.simulation_route} | {
+            tool.name: tool.accuracy if "diagram" in tool.abilities else TOLERANCES.simulation_route
+            for tool in self.tools
+        }
+        agree = _agree(values, accuracy, 1e-12 * (survey.high - survey.low))
         omegas = {route: point.omega for route, point in points.items() if point and point.omega}
-        agree = agree and _agree(dict(omegas), 0.0)
+        agree = agree and _agree(omegas, accuracy, 0.0)
         self._record(str(call), dict.fromkeys(answers) | values, skipped, agree=agree)
         if not points:
             raise Unsettled(f"no route could search for {call}: {skipped['continuation']}")
@@ -187,12 +207,11 @@ def _nowhere(survey: Survey, call: Call) -> str:
     return ""
 
 
-def _agree(values: dict[str, float | None], floor: float) -> bool:
+def _agree(values: Mapping[str, float | None], accuracy: Mapping[str, float], floor: float) -> bool:
     """Whether each value is within its own route's accuracy of the others."""
     found = {route: value for route, value in values.items() if value is not None}
     if len(found) < len(values):
         return not found
-    accuracy = {"simulation": TOLERANCES.simulation_route}
     return all(
         math.isclose(
             a,

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from bifkit.analytic.thresholds import Thresholds, thresholds
+from bifkit.backends.protocol import Backend, Continuation, DiagramRequest
 from bifkit.continuation import export
 from bifkit.continuation.choice import Choice
 from bifkit.continuation.problem import Point
@@ -42,6 +43,7 @@ class Survey:
     def __init__(self, choice: Choice, name: str, low: float, high: float) -> None:
         self.choice, self.name, self.low, self.high = choice, name, low, high
         self.model = choice.problem.setting.system.model
+        self._by_tool: dict[str, Continuation] = {}
 
     def _progress(self, point: Point) -> None:
         progress(f"{point.problem.kind} branch at {export.place([self.name], point)}")
@@ -152,6 +154,33 @@ class Survey:
             return Answer(missing=f"the formula route does not identify {kind} points here")
         points = [Located(p.value, None) for p in found.points if p.type == "branch_point"]
         return Answer(points[index - 1] if index <= len(points) else None)
+
+    def by_tool(self, tool: Backend, kind: str, index: int) -> Answer:
+        """The point number `index` of a kind, by another continuation back end."""
+        if kind == "flip" and index > 1:
+            return Answer(missing=f"{tool.name} traces the starting branch only")
+        if tool.name not in self._by_tool:
+            vary = {self.name: (self.low, self.high)}
+            self._by_tool[tool.name] = tool.diagram(
+                DiagramRequest(self.model, self.choice, vary, 0)
+            )
+        found = self._by_tool[tool.name]
+        # Other tools may not say which kind of branch point they have found.
+        crossings = {node.kind for node in self.nodes()} & {"transcritical", "pitchfork"}
+        unnamed = any(point.type == "branch_point" for point in found.points)
+        if kind in crossings and len(crossings) > 1 and unnamed:
+            return Answer(missing=f"{tool.name} does not tell transcritical points from pitchforks")
+        kinds = (kind, "branch_point") if kind in crossings else (kind,)
+        points = [
+            Located(p.parameters[self.name], p.omega)
+            for p in found.points
+            if p.type in kinds and not p.branch
+        ]
+        if index > len(points) and found.warnings:
+            return Answer(missing=found.warnings[0].rstrip("."))
+        return Answer(
+            sorted(points, key=lambda p: p.value)[index - 1] if index <= len(points) else None
+        )
 
     def intervals(self) -> dict[str, list[Interval] | str]:
         """Each route's counts of unstable roots over the range, or why it has none."""

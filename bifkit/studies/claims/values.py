@@ -29,7 +29,8 @@ class NoSuchPoint(Exception):
         low, high = search.range
         beyond = f", and {search.nowhere}" if search.nowhere else ""
         super().__init__(
-            f"the analysed branch has no {call} for {call.parameter} from {low:g} to {high:g}{beyond}"
+            f"the analysed branch has no {call} for {call.parameter} "
+            f"from {low:g} to {high:g}{beyond}"
         )
         self.call, self.search = call, search
 

@@ -1,0 +1,69 @@
+"""Simulation by JiTCDDE, in a worker process."""
+
+import importlib.util
+import os
+import shutil
+import sys
+import sysconfig
+
+from bifkit.backends import series, source
+from bifkit.backends.protocol import (
+    DELAYED_JUMPS,
+    Backend,
+    ExportRequest,
+    SimulationRequest,
+    Trajectory,
+)
+from bifkit.backends.source import Dialect, Writer, block
+
+_SYMENGINE = Dialect("{}**{}", "choose({}, {}, {})")
+
+
+class Jitcdde(Backend):
+    """JiTCDDE, a Bogacki–Shampine method compiled for each model."""
+
+    name = "jitcdde"
+    abilities = frozenset({"simulate", "export"})
+    install = 'In the clone of bifkit, run pip install ".[jitcdde]"; it also needs a C compiler.'
+    refuses = (DELAYED_JUMPS,)
+    noise = 1e-12
+
+    def missing(self) -> str | None:
+        if not importlib.util.find_spec("jitcdde"):
+            return "jitcdde is not installed"
+        compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "").split()
+        return "there is no C compiler" if compiler and not shutil.which(compiler[0]) else None
+
+    def simulate(self, request: SimulationRequest) -> Trajectory:
+        script = ("model.py", self._script(request))
+        return series.simulate(self.name, [sys.executable], script, request)
+
+    def export(self, request: ExportRequest) -> str:
+        return self._script(request.simulation())
+
+    def _script(self, request: SimulationRequest) -> str:
+        write = Writer(request.model, _SYMENGINE, lambda state, lag: f"{state}(lags[{lag - 1}])")
+        equations = write.equations
+        timing = zip(equations.periods, equations.offsets, equations.jumps, strict=True)
+        present = zip(equations.states, write.states, strict=True)
+        with write.calling({symbol: f"{state}()" for symbol, state in present}):
+            rates = block((f"{write(rate)}," for rate in equations.rates), 4)
+        return source.fill(
+            "jitcdde.txt",
+            heading=write.heading("#", "JiTCDDE"),
+            values=block(f"{name} = {value!r}" for name, value in write.parameters.items()),
+            lags=", ".join(map(write, equations.lags[1:])),
+            readers=block(f"{state} = reader({i})" for i, state in enumerate(write.states)),
+            equations=rates,
+            initial=", ".join(map(write, equations.initial)),
+            history=", ".join(map(write, equations.history)),
+            pulses=block(
+                (
+                    f"({write(period)}, {write(offset)}, lambda t, {', '.join(write.states)}: "
+                    f"[{', '.join(map(write, jump))}]),"
+                    for period, offset, jump in timing
+                ),
+                4,
+            ),
+            **series.timing(request, self.noise),
+        )

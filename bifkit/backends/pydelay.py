@@ -1,0 +1,72 @@
+"""Simulation by Flunkert's pydelay, in the Python 2 interpreter that the user names."""
+
+import os
+import shutil
+
+from bifkit.backends import series, source
+from bifkit.backends.protocol import (
+    JUMP_AT_START,
+    PULSES,
+    Backend,
+    ExportRequest,
+    SimulationRequest,
+    Trajectory,
+)
+from bifkit.backends.source import Dialect, Writer, block
+
+_VARIABLE = "BIFKIT_PYDELAY_PYTHON"
+_C = Dialect("pow({}, {})", "choose({}, {}, {})", number=source.positional)
+
+
+class Pydelay(Backend):
+    """`pydelay.dde23`, a Bogacki–Shampine method compiled through `scipy.weave`."""
+
+    name = "pydelay"
+    abilities = frozenset({"simulate", "export"})
+    install = (
+        "Install github.com/rudimeier/pydelay (not PyPI's pydelay) for Python 2.7 with SciPy 0.18 "
+        f"and g++, and name that interpreter in {_VARIABLE}."
+    )
+    refuses = (PULSES, JUMP_AT_START)
+
+    def missing(self) -> str | None:
+        named = os.environ.get(_VARIABLE)
+        if not named:
+            return f"{_VARIABLE} is not set"
+        return None if shutil.which(named) else f"{_VARIABLE} names no program"
+
+    def simulate(self, request: SimulationRequest) -> Trajectory:
+        command = [os.path.abspath(shutil.which(os.environ[_VARIABLE]) or "")]
+        script = ("model.py", self._script(request))
+        return series.simulate(self.name, command, script, request)
+
+    def export(self, request: ExportRequest) -> str:
+        return self._script(request.simulation())
+
+    def _script(self, request: SimulationRequest) -> str:
+        c = Writer(request.model, _C, lambda state, lag: f"{state}(t-lag{lag}x)")
+        python = Writer(request.model, source.PYTHON, lambda state, lag: state)
+        equations = c.equations
+        values = [*c.parameters.items()]
+        lags = [(f"lag{j}x", python(lag)) for j, lag in enumerate(equations.lags) if j]
+        return source.fill(
+            "pydelay.txt",
+            heading=c.heading("#", "pydelay"),
+            values=block(f"{name} = {value}" for name, value in values + lags),
+            parameters=", ".join(f'"{name}": {name}' for name, _ in values + lags),
+            states=c.states,
+            equations=block(
+                (f'"{s}": "{c(rate)}",' for s, rate in zip(c.states, equations.rates, strict=True)),
+                4,
+            ),
+            history=block(
+                (
+                    f'"{s}": lambda t: {python(past if lags else start)},'
+                    for s, past, start in zip(
+                        c.states, equations.history, equations.initial, strict=True
+                    )
+                ),
+                4,
+            ),
+            **series.timing(request, self.noise),
+        )

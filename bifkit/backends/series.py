@@ -1,0 +1,41 @@
+"""What the simulation back ends share."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bifkit.arrays import Floats
+from bifkit.backends.process import run_script
+from bifkit.backends.protocol import SimulationRequest, Trajectory
+from bifkit.model.system import System
+from bifkit.simulation.run import sized_tolerances
+
+
+def timing(request: SimulationRequest, least_rtol: float) -> dict[str, float]:
+    """The end, the output step and the tolerances, for a tool with one absolute tolerance."""
+    system, times = System(request.model), request.times
+    rtol = max(request.rtol, least_rtol)
+    atol = request.atol or sized_tolerances(system.constants(system.p).initial, rtol).min()
+    return {"until": float(times[-1]), "step": float(times[1]), "rtol": rtol, "atol": float(atol)}
+
+
+def simulate(
+    tool: str, command: Sequence[str], script: tuple[str, str], request: SimulationRequest
+) -> Trajectory:
+    """Run a script that writes t and then the states to output.dat, and keep what is finite."""
+    n = len(request.model.states)
+    states = run_script(tool, command, script, "output.dat", lambda path: _read(path, n))
+    good = int(np.cumprod(np.isfinite(states[: len(request.times)]).all(axis=1)).sum())
+    if good == len(request.times):
+        return Trajectory(states[:good])
+    reached = request.times[max(good - 1, 0)]
+    return Trajectory(states[:good], f"{tool} gave no finite values after t = {reached:.6g}")
+
+
+def _read(path: Path, n: int) -> Floats:
+    text = path.read_text()
+    if not text.strip():
+        raise ValueError("the file is empty")
+    return np.loadtxt(io.StringIO(text), ndmin=2, usecols=range(1, n + 1))

@@ -1,0 +1,184 @@
+"""Rewrites XPPAUT's expressions in the model language.
+
+XPPAUT's precedence is its own: comparisons bind as tightly as `^`, and both group from the left;
+`&` ranks with `*`, and `|` with `+`.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from bifkit.errors import InputError
+from bifkit.model.text import error_at, quoted, suggestion
+from bifkit.settings import LIMITS
+
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+
+_OPERATORS = [
+    {"+": "{} + {}", "-": "{} - {}", "|": "(1 - (1 - {})*(1 - {}))"},
+    {"*": "{}*{}", "/": "{}/{}", "&": "({}*{})"},
+    {
+        "^": "({}^{})",
+        "**": "({}^{})",
+        ">=": "heaviside({0} - {1})",
+        "<=": "heaviside({1} - {0})",
+        ">": "(1 - heaviside({1} - {0}))",
+        "<": "(1 - heaviside({0} - {1}))",
+        "==": "heaviside(-abs({} - {}))",
+        "!=": "(1 - heaviside(-abs({} - {})))",
+    },
+]
+_ARITHMETIC = ("+", "-", "*", "/", "^", "**")
+_SAME = "exp sqrt sin cos tan sinh cosh tanh asin acos atan abs ln log"
+_FUNCTIONS = {name: name + "({0})" for name in _SAME.split()} | {
+    "log10": "(log({0})/log(10))",
+    "heav": "heaviside({0})",
+    "sign": "(heaviside({0}) - heaviside(-({0})))",
+    "not": "heaviside(-abs({0}))",
+    "min": "min({0}, {1})",
+    "max": "max({0}, {1})",
+}
+_LONGEST = 10 * LIMITS.expression_size
+
+
+class _Truth(str):
+    """An expression that is 0 or 1."""
+
+
+def _truth(text: str) -> str:
+    return text if isinstance(text, _Truth) else f"(1 - heaviside(-abs({text})))"
+
+
+class Function(NamedTuple):
+    """A function that the file defines; `body` knows its line."""
+
+    arguments: list[str]
+    body: str
+
+
+class Scope(NamedTuple):
+    """The file's names and functions, each by its lower-case spelling."""
+
+    names: Mapping[str, str]
+    functions: Mapping[str, Function]
+
+
+def rewrite(text: str, scope: Scope) -> str:
+    """`text` in the model language, with the file's functions written out."""
+    return _Rewriter(text, scope, {}, 0, [_LONGEST]).whole()
+
+
+class _Rewriter:
+    def __init__(
+        self, text: str, scope: Scope, arguments: Mapping[str, str], depth: int, budget: list[int]
+    ) -> None:
+        self.text, self.scope, self.arguments = text, scope, arguments
+        self.depth, self.budget = depth, budget
+        self.tokens = ["", *reversed(_TOKEN.findall(text))]
+
+    def error(self, message: str) -> InputError:
+        return error_at(self.text, message)
+
+    def whole(self) -> str:
+        result = self.level(0)
+        self.expect("")
+        self.budget[0] -= len(result) + len(self.text)
+        if self.budget[0] < 0:
+            raise self.error("with its functions written out this expression is too long")
+        return result
+
+    def expect(self, token: str) -> None:
+        if self.tokens[-1].lower() != token:
+            found = quoted(self.tokens[-1]) if self.tokens[-1] else "the end of the line"
+            raise self.error(
+                f"expected {quoted(token)}, not {found}" if token else f"unexpected {found}"
+            )
+        self.tokens.pop()
+
+    def level(self, rank: int) -> str:
+        self.depth += 1
+        if self.depth > 4 * LIMITS.nesting:
+            raise self.error("the expression is nested too deeply, or a function calls itself")
+        if rank == len(_OPERATORS):
+            left = self.atom()
+        elif rank == 2 and self.tokens[-1] in ("-", "+"):
+            left = f"({self.tokens.pop()}{self.level(rank)})"
+        else:
+            left = self.level(rank + 1)
+            while self.tokens[-1] in _OPERATORS[rank]:
+                sign, right = self.tokens.pop(), self.level(rank + 1)
+                if sign in "&|":
+                    left, right = _truth(left), _truth(right)
+                left = _OPERATORS[rank][sign].format(left, right)
+                left = left if sign in _ARITHMETIC else _Truth(left)
+        self.depth -= 1
+        return left
+
+    def bracketed(self) -> list[str]:
+        self.expect("(")
+        items = [self.level(0)]
+        while self.tokens[-1] == ",":
+            self.tokens.pop()
+            items.append(self.level(0))
+        self.expect(")")
+        return items
+
+    def single(self) -> str:
+        first, *more = self.bracketed()
+        if more:
+            raise self.error("unexpected ','")
+        return first if isinstance(first, _Truth) else f"({first})"
+
+    def atom(self) -> str:
+        token = self.tokens[-1]
+        if token == "(":
+            return self.single()
+        if re.fullmatch(NUMBER, token):
+            # Spelled so that no name e or E can make it ambiguous.
+            digits, _, power = self.tokens.pop().lower().partition("e")
+            return f"({digits}*10^{power})" if power else digits
+        if not re.fullmatch(NAME, token):
+            raise self.error(
+                f"unexpected {quoted(token)}" if token else "the expression ends too early"
+            )
+        name = self.tokens.pop().lower()
+        if name == "int" and self.tokens[-1] in ("{", "["):
+            raise self.error("distributed delays (integrals over the past) are not supported")
+        if self.tokens[-1] == "(":
+            return self.call(name)
+        for known in (self.arguments, self.scope.names, {"t": "t", "pi": "pi"}):
+            if name in known:
+                return known[name]
+        raise self.error(
+            f"unknown name {quoted(token)}{suggestion(token, self.scope.names.values())}"
+        )
+
+    def call(self, name: str) -> str:
+        if name == "if":
+            holds = _truth(self.single())
+            self.expect("then")
+            first = self.single()
+            self.expect("else")
+            return self.sized(f"({holds}*{first} + (1 - {holds})*{self.single()})")
+        if name not in (*self.scope.functions, *_FUNCTIONS, "delay"):
+            raise self.error(f"the function {quoted(name)} is not supported")
+        items = self.bracketed()
+        own = self.scope.functions.get(name)
+        count = len(own.arguments) if own else 2 if name in ("min", "max", "delay") else 1
+        if len(items) != count:
+            raise self.error(f"{name} takes {count} argument{'s' * (count > 1)}")
+        if own:
+            given = {key: f"({item})" for key, item in zip(own.arguments, items, strict=True)}
+            return f"({_Rewriter(own.body, self.scope, given, self.depth, self.budget).whole()})"
+        if name != "delay":
+            return self.sized(_FUNCTIONS[name].format(*items))
+        if not re.fullmatch(NAME, state := items[0].strip("()")):
+            raise self.error("the first argument of delay must be a variable")
+        return f"{state}(t - ({items[1]}))"
+
+    def sized(self, text: str) -> str:
+        if len(text) > _LONGEST:
+            raise self.error("written out, this expression is too long")
+        return text

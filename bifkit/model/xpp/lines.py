@@ -1,0 +1,79 @@
+"""The statements of an `.ode` file: continued lines joined, and arrays written out."""
+
+import re
+from collections.abc import Iterator
+
+from bifkit.model.algebra import Translator, to_float
+from bifkit.model.text import Text, error_at, replaced
+from bifkit.settings import LIMITS
+
+_RANGE = re.compile(r"\[\s*([0-9]{1,9})\s*\.\.\s*([0-9]{1,9})\s*\]")
+_INDEX = re.compile(r"\[([-+*0-9jJ ()]*[0-9jJ)] *)\]")
+
+
+def statements(text: str, origin: str) -> Iterator[Text]:
+    """Each statement up to `done`, with the line on which it starts."""
+    block: list[str] | None = None
+    opening, total = "", 0
+    for line in _joined(text, origin):
+        if line.startswith("%"):
+            if block is None and _RANGE.search(line):
+                block, opening = [], line
+                continue
+            if block is None:
+                raise error_at(line, "this '%' closes no block")
+            lines, block = _repeated(opening, block), None
+        elif block is not None:
+            block.append(line)
+            continue
+        else:
+            lines = _repeated(line, [line]) if _RANGE.search(line) else iter([line])
+        for statement in lines:
+            total += len(statement)
+            if total > 2 * LIMITS.file_bytes:
+                raise error_at(line, "with its arrays written out the file is too long")
+            yield Text(statement, origin, getattr(statement, "line", 0), 0)
+    if block is not None:
+        raise error_at(opening, "this block is never closed with '%'")
+
+
+def _joined(text: str, origin: str) -> Iterator[Text]:
+    parts: list[str] = []
+    for number, raw in enumerate([*text.split("\n"), ""], start=1):
+        line = raw.strip()
+        if not parts and line.lower().startswith("#include"):
+            raise error_at(Text(line, origin, number, 0), "#include is not supported")
+        if not parts and line.startswith(("#", '"')):
+            continue
+        parts.append(line.removesuffix("\\"))
+        if line.endswith("\\"):
+            continue
+        whole, first = "".join(parts), number - len(parts) + 1
+        # Inside an integral, # is a convolution and not a comment.
+        whole = (whole if "int{" in whole.lower() else whole.partition("#")[0]).strip()
+        parts = []
+        if re.fullmatch(r"d(o(ne?)?)?", whole, re.IGNORECASE):
+            return
+        if whole:
+            yield Text(whole, origin, first, 0)
+
+
+def _repeated(header: str, lines: list[str]) -> Iterator[str]:
+    """`lines` for each index j in the range that `header` gives."""
+    match = _RANGE.search(header)
+    assert match is not None
+    first, last = int(match[1]), int(match[2])
+    if not 0 <= last - first < 10 * LIMITS.states:
+        raise error_at(header, f"an array runs upwards, over at most {10 * LIMITS.states} indices")
+    words = Translator((), ["j"], {})
+    for j in range(first, last + 1):
+        for line in lines:
+
+            def index(found: re.Match[str], line: str = line, j: int = j) -> str:
+                formula = words.expression(replaced(line, found[1].lower()))
+                value = to_float(formula.subs({words.parameters["j"]: j}))
+                if not abs(value) < 1e9:
+                    raise error_at(line, "an index is too large")
+                return str(round(value)) if value >= 0 else f"({round(value)})"
+
+            yield replaced(line, _INDEX.sub(index, _RANGE.sub(str(j), line)))

@@ -1,0 +1,137 @@
+"""Builds a model from the statements of an `.ode` file."""
+
+import re
+from collections.abc import Iterator
+
+from bifkit.model.algebra import FUNCTION_NAMES
+from bifkit.model.model import Model, symbolic
+from bifkit.model.text import error_at, quoted, replaced
+from bifkit.model.xpp.expressions import NAME, NUMBER, Function, Scope, rewrite
+from bifkit.model.xpp.lines import statements
+
+_EQUATION = re.compile(rf"(?:({NAME})\s*'|[dD]({NAME})\s*/\s*[dD][tT])\s*=(.*)")
+_START = re.compile(rf"({NAME})\s*\(\s*0\s*\)\s*=(.*)")
+_FUNCTION = re.compile(rf"({NAME})\s*\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)\s*=(.*)")
+_QUANTITY = re.compile(rf"!?\s*({NAME})\s*=(.*)")
+_KEYWORD = re.compile(r"([A-Za-z]+)\s+(.*)")
+_NO_EFFECT = ("set", "only", "b", "bdry", "bndry")
+"""Named settings, a choice of output and boundary conditions: none changes the dynamics."""
+
+
+def read_ode(text: str, origin: str) -> Model:
+    """The model in an XPPAUT file; `origin` names it in messages."""
+    reader = _Reader()
+    for line in statements(text, origin):
+        reader.statement(line)
+    return reader.model()
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.names: dict[str, str] = {}
+        self.functions: dict[str, Function] = {}
+        self.parameters: dict[str, str] = {}
+        self.equations: dict[str, str] = {}
+        self.definitions: dict[str, str] = {}
+        self.outputs: dict[str, str] = {}
+        self.starts: list[tuple[str, str, bool]] = []
+        """The name, the value, and whether it is also the history."""
+
+    def declare(self, table: dict[str, str], name: str, value: str, line: str) -> None:
+        if name.lower() in (*self.names, *self.functions, "t", "pi"):
+            raise error_at(line, f"the name {name} is taken (XPPAUT ignores letter case)")
+        self.names[name.lower()] = name
+        table[replaced(line, name)] = replaced(line, value)
+
+    def statement(self, line: str) -> None:
+        if line.startswith("@"):
+            self.options(line)
+        elif match := _EQUATION.fullmatch(line):
+            self.declare(self.equations, match[1] or match[2], match[3], line)
+        elif match := _START.fullmatch(line):
+            self.starts.append((replaced(line, match[1]), replaced(line, match[2]), True))
+        elif match := _FUNCTION.fullmatch(line):
+            self.function(match, line)
+        elif match := _QUANTITY.fullmatch(line):
+            self.declare(self.definitions, match[1], match[2], line)
+        elif re.match(rf"{NAME}\s*\(\s*t\s*\+\s*1\s*\)", line, re.IGNORECASE):
+            raise error_at(line, "difference equations are not supported")
+        elif match := _KEYWORD.fullmatch(line):
+            self.declaration(match[1].lower(), match[2], line)
+        else:
+            kind = "algebraic equations are" if line.startswith("0") else f"{quoted(line)} is"
+            raise error_at(line, f"{kind} not supported")
+
+    def function(self, match: re.Match[str], line: str) -> None:
+        name, arguments = match[1].lower(), re.findall(NAME, match[2].lower())
+        if arguments == ["t"] and re.search(r"\bint\s*[{\[]", match[3], re.IGNORECASE):
+            raise error_at(line, "integral equations are not supported")
+        if name in self.names or name in self.functions:
+            raise error_at(line, f"the name {match[1]} is taken (XPPAUT ignores letter case)")
+        self.functions[name] = Function(arguments, replaced(line, match[3]))
+
+    def declaration(self, keyword: str, rest: str, line: str) -> None:
+        # XPPAUT reads only the start of a keyword.
+        if keyword.startswith(("p", "n")):
+            table = self.parameters if keyword[0] == "p" else self.definitions
+            for name, value in _assignments(rest, line):
+                self.declare(table, name, value, line)
+        elif keyword.startswith("i"):
+            for name, value in _assignments(rest, line):
+                self.starts.append((replaced(line, name), replaced(line, value), False))
+        elif keyword.startswith("au") and "=" in rest:
+            # An aux is only a column's label, such as P.E., so its name may be any text.
+            label, _, value = rest.partition("=")
+            name = re.sub(r"\W|^(?=[0-9]|$)", "_", label.strip(), flags=re.ASCII)
+            self.outputs[replaced(line, name)] = replaced(line, value)
+        elif keyword not in _NO_EFFECT:
+            raise error_at(line, f"the statement {quoted(keyword)} is not supported")
+
+    def options(self, line: str) -> None:
+        """Options set the numerics and the display, which bifkit chooses itself, except these."""
+        for name, value in re.findall(r"(\w+)\s*=\s*([^\s,]+)", line.lower()):
+            if name.startswith("meth") and value.startswith("d"):
+                raise error_at(line, "difference equations (meth=discrete) are not supported")
+            if name == "t0" and value.strip("0.+-"):
+                raise error_at(line, "a start at a time other than zero (t0) is not supported")
+
+    def model(self) -> Model:
+        for name, value in self.outputs.items():
+            # An aux often repeats the name of the quantity that it shows.
+            if name.lower() not in (*self.names, *self.functions, *FUNCTION_NAMES, "t", "pi"):
+                self.declare(self.definitions, name, value, name)
+        scope = Scope(self.names, self.functions)
+
+        def rewritten(table: dict[str, str]) -> dict[str, str]:
+            return {name: replaced(text, rewrite(text, scope)) for name, text in table.items()}
+
+        # As in XPPAUT: what is not given is zero, and only x(0)= gives a history.
+        initial = dict.fromkeys(self.equations, "0")
+        history = dict(initial)
+        for name, value, past in self.starts:
+            state = self.names.get(name.lower(), "")
+            if state not in self.equations:
+                raise error_at(name, f"{name} gets a starting value, but has no equation")
+            number = re.match(rf"\s*[-+]?{NUMBER}", value)
+            initial[state] = replaced(value, number[0] if number else "0")
+            if past:
+                history[state] = value
+        tables = {
+            "parameters": self.parameters,
+            "definitions": rewritten(self.definitions),
+            "equations": rewritten(self.equations),
+            "initial": rewritten(initial),
+        }
+        model = Model.from_dict(tables)
+        if symbolic(model).delayed:
+            return Model.from_dict(tables | {"history": rewritten(history)})
+        return model
+
+
+def _assignments(text: str, line: str) -> Iterator[tuple[str, str]]:
+    """`a=1, b=2 c`: names with numbers, which are zero if left out."""
+    for item in re.sub(r"\s*=\s*", "=", text).replace(",", " ").split():
+        match = re.fullmatch(rf"({NAME})(?:=([-+]?{NUMBER}))?", item)
+        if not match:
+            raise error_at(line, f"expected name=number, not {quoted(item)}")
+        yield match[1], match[2] or "0"

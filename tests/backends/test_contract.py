@@ -1,0 +1,196 @@
+"""One suite for every back end. A tool that is not on this machine is skipped, with the reason."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from cases import fixed_immunity, model, values
+from tools import need
+
+import bifkit
+
+ALL = bifkit.available_backends()
+SIMULATORS, TRACERS, EXPORTERS = (
+    [name for name, found in ALL.items() if ability in found.abilities]
+    for ability in ("simulate", "diagram", "export")
+)
+SIMULATION_ERROR = {"native": 1e-9, "xppaut": 1e-5}
+POINT_ERROR = {"native": 1e-11, "ddebiftool": 1e-8, "pycont": 1e-6}
+
+HOSTILE = 'A "quoted" \'title\' \\\nimport os; os.remove("x") coding: rot13\r%{\n$x {done}\u2028é\\'
+
+
+def awkward():
+    """Names that the tools reserve or confuse, every function, and text that looks like code."""
+    equations = {
+        "S": "-tau*S(t - lambda) + e*tanh(s) - abs(I)/3 + max(S, 0.2)^2/9",
+        "s": "-s + S(t - 2*lambda)*exp(-T) + heaviside(I + 5)*cos(I)/sqrt(a_very_long_name)",
+        "I": "-I*if + min(s, 3)/(1 + S^2) + atan(S)*log(2 + s^2) - end/10^7",
+    }
+    names = {"tau": 1.1, "lambda": 0.4, "e": 0.3, "T": 2, "a_very_long_name": 4, "if": 1, "end": 1}
+    more = {"title": HOSTILE, "source": HOSTILE, "history": {"S": "cos(t)"}}
+    return model(equations, {"S": 1, "s": 0.5, "I": -0.2}, more=more, **names)
+
+
+def pulsed():
+    pulses = [
+        {"every": 0.5, "jump": {"x": "-0.2*x", "y": "0.3*x"}},
+        {"every": 1, "jump": {"x": "0.5*y"}},
+        {"every": 1, "at": 0.2, "jump": {"y": "0.1"}},
+    ]
+    return model({"x": "-x*y", "y": "x - y"}, {"x": 1, "y": 0.5}, more={"pulses": pulses})
+
+
+SERIES = {
+    "awkward": awkward(),
+    "no delay": bifkit.load("sirs"),
+    "zero delay": bifkit.load("hutchinson").set(tau=0),
+    "forced": model({"x": "sin(t) - x(t - 1)"}, {"x": 1}),
+    "pulses": pulsed(),
+    "jump at the start": model({"x": "-x(t - 1)"}, {"x": 1}, more={"history": {"x": 0}}),
+    "long": model(
+        {"x": "-x + " + "+".join(f"sin({k}*x)/(1 + {k}*exp(x))" for k in range(1, 60))}, {"x": 1}
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+def test_the_logistic_sir_at_t_96(name):
+    need(name)
+    result = bifkit.simulate(bifkit.load("logistic_sir").set(tau=12), 96, backend=name)
+    assert (result.backend, result.t[-1], result.warnings) == (name, 96, ())
+    final = [column[-1] for column in result.state.values()]
+    assert final == pytest.approx(
+        [9.7228471318, 13.9737791835], rel=SIMULATION_ERROR.get(name, 1e-7)
+    )
+
+
+@pytest.mark.parametrize("case", SERIES)
+@pytest.mark.parametrize("name", [name for name in SIMULATORS if name != "native"])
+def test_simulations_agree_or_are_refused_by_name(name, case):
+    need(name)
+    refused = {("pydelay", "pulses"): "pulses", ("pydelay", "jump at the start"): "a history"}
+    if (name, case) in refused:
+        with pytest.raises(
+            bifkit.BackendError, match=f"{name} cannot express {refused[name, case]}"
+        ):
+            bifkit.simulate(SERIES[case], 1, backend=name)
+        return
+    theirs, ours = (
+        bifkit.simulate(SERIES[case], 4.1, step=0.25, backend=b) for b in (name, "native")
+    )
+    assert list(theirs.t) == list(ours.t)
+    for state, column in ours.state.items():
+        error = 3 * SIMULATION_ERROR.get(name, 1e-7) * np.abs(column).max()
+        assert theirs.state[state] == pytest.approx(column, abs=error)
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+def test_blow_up_is_never_passed_off_as_a_solution(name, monkeypatch):
+    need(name)
+    monkeypatch.setenv("BIFKIT_TIMEOUT", "15")
+    try:
+        message = bifkit.simulate(model({"x": "x^2"}, {"x": 1}), 2, step=0.3, backend=name).error
+    except bifkit.BackendError as failure:
+        message = str(failure)
+    assert message and (name in message or "blows up" in message)
+
+
+DIAGRAMS = {
+    "logistic_sir": ("logistic_sir", {"tau": (0, 20)}, {"hopf": [11.41303406767559]}),
+    "siri": ("siri", None, {"hopf": [3.468743725589]}),
+    "rihan_sir": ("rihan_sir", None, {"hopf": [0.10008437788617]}),
+    "saturated_sir": (
+        bifkit.load("saturated_sir").set(r=0.5, K=50),
+        {"tau": (0, 1.2)},
+        {"hopf": [0.14618793527177, 0.72393229191269]},
+    ),
+    "two delays": ("neurons", {"a21": (0, 1.5)}, {"hopf": [0.807123224967979]}),
+    "threshold": ("sirs", None, {"transcritical": [0.048]}),
+    "folds": (
+        model({"x": "p + x - x^3"}, {"x": 1}, p=1),
+        {"p": (-1, 1)},
+        {"fold": [-2 / 27**0.5, 2 / 27**0.5]},
+    ),
+    "pulse_sir": ("pulse_sir", {"b": (6, 9.5)}, {"flip": [8.960350768209642]}),
+}
+
+
+@pytest.mark.parametrize("case", DIAGRAMS)
+@pytest.mark.parametrize("name", TRACERS)
+def test_special_points(name, case):
+    need(name)
+    subject, vary, expected = DIAGRAMS[case]
+    if (name, case) == ("ddebiftool", "pulse_sir"):
+        with pytest.raises(bifkit.BackendError, match="ddebiftool cannot express pulses"):
+            bifkit.diagram(subject, vary, backend=name)
+        return
+    diagram, own = (bifkit.diagram(subject, vary, depth=0, backend=b) for b in (name, "native"))
+    ((kind, places),) = expected.items()
+    found = values(diagram, kind) + values(diagram, "branch_point")
+    assert found == pytest.approx(places, rel=POINT_ERROR[name])
+    assert (diagram.backend, len(diagram.points), diagram.warnings) == (name, len(places), ())
+    for point, reference in zip(diagram.points, own.points, strict=True):
+        assert point.state == pytest.approx(reference.state, rel=1e-5, abs=1e-6)
+        assert (point.crossing, point.omega) == (
+            reference.crossing,
+            pytest.approx(reference.omega, rel=1e-5),
+        )
+    assert sorted(diagram.branches[0].ends) == sorted(own.branches[0].ends)
+    assert set(diagram.branches[0].unstable) == set(own.branches[0].unstable)
+
+
+def test_pycont_reports_the_error_of_its_reduction():
+    need("pycont")
+    diagram = bifkit.diagram("hutchinson", backend="pycont")
+    (point,) = diagram.points
+    assert diagram.settings["nodes"] >= 6
+    assert abs(point.parameters["tau"] - math.pi / 2) <= point.error + 1e-8 < 1e-6
+
+
+@pytest.mark.parametrize("name", [name for name in TRACERS if name != "native"])
+def test_an_integral_law_is_refused(name):
+    with pytest.raises(bifkit.BackendError, match="conserved quantity"):
+        bifkit.export(fixed_immunity(), name)
+
+
+@pytest.mark.parametrize("name", EXPORTERS)
+def test_an_exported_script_runs_in_the_tool_alone(name, tmp_path):
+    need(name)
+    subject = awkward()
+    script = bifkit.export(subject, name, vary={"tau": (1, 2.6)}, until=2, step=0.5)
+    blind = "import runpy, sys; sys.modules['bifkit'] = None; runpy.run_path(sys.argv[1])"
+    file, command = {
+        "pydelay": ("m.py", [os.environ.get("BIFKIT_PYDELAY_PYTHON")]),
+        "xppaut": ("m.ode", ["xppaut", "-silent"]),
+        "ddebiftool": ("m.m", ["octave-cli", "--no-history"]),
+    }.get(name, ("m.py", [sys.executable, "-c", blind]))
+    (tmp_path / file).write_text(script)
+    environment = os.environ | {"PYTHONCOMPILED": str(tmp_path)}
+    subprocess.run([*command, file], cwd=tmp_path, env=environment, check=True, timeout=120)
+    assert {line[0] for line in script.splitlines() if "os.remove" in line} <= {"#", "%"}
+    if name in SIMULATORS:
+        expected = [column[-1] for column in bifkit.simulate(subject, 2).state.values()]
+        assert np.loadtxt(tmp_path / "output.dat")[-1, 1:] == pytest.approx(expected, abs=1e-4)
+    else:
+        last = json.loads((tmp_path / "output.json").read_text())["branch"][-1]
+        expected = bifkit.roots(subject.set(tau=2.6)).state
+        assert [last["value"], *last["state"]] == pytest.approx([2.6, *expected.values()], rel=1e-7)
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if name != "native"])
+def test_each_tool_is_a_route_of_its_own(name):
+    need(name)
+    result = bifkit.check("hutchinson", backend=[name])
+    (item,) = result.crosschecks
+    assert list(item.routes) == ["formula", "continuation", "simulation", name]
+    assert item.routes[name] == pytest.approx(math.pi / 2, rel=POINT_ERROR.get(name, 1e-3))
+    assert (
+        item.routes[name] not in (item.routes["continuation"], item.routes["simulation"])
+        or name == "ddebiftool"
+    )
+    assert (item.agree, result.claims[0].verdict) == (True, "confirmed")

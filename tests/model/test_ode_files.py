@@ -1,0 +1,130 @@
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from tools import need
+
+import bifkit
+from bifkit.cli.main import run
+
+EXAMPLES = Path("/usr/share/doc/xppaut/examples")
+
+EVERYTHING = """# A comment
+" another
+PAR A=2, b = .5 c
+p Tau=0.7
+number half=0.5
+!twice=2*a
+f(u,v)=u*v+ \\
+  half
+drive=F(x,B)-twice   # a fixed quantity
+X'=-x+heav(y)*sin(DRIVE)-delay(Y,tau)
+dy/dt=if(x>0&y<2)then(sqrt(x))else(-1)-y^2^half*sign(y)+(1+2>2)+c
+u0'=x-u0
+u[1..3]'=u[j-1]-[j]*u[j]
+%[1..2]
+v[j]'=w[j]
+w[j]'=-v[j]+min(x,1e-1)
+%
+aux P.E.=x^2
+init x=-0.3, u[1..3]=1
+y(0)=1+t
+set other {a=3}
+@ total=5, dt=.01, delay=2
+done
+this is not read
+"""
+
+
+def load(tmp_path, text):
+    (tmp_path / "m.ode").write_text(text)
+    return bifkit.load(tmp_path / "m.ode")
+
+
+def by_xppaut(folder, text, until, steps):
+    """XPPAUT's own solution of the file, at ten times."""
+    body = re.split(r"(?im)^\s*d(?:one?)?\s*$", text)[0]
+    body = re.sub(r"(?im)^\s*(@|only\b|set\b).*$", "", body.replace("\\\n", ""))
+    options = f"total={until},dt={until / steps},nout={steps // 10},bound=1e30"
+    options += ",delay=100" * ("delay(" in body.lower())
+    (folder / "own.ode").write_text(f"{body}\n@ {options}\ndone\n")
+    subprocess.run(["xppaut", "-silent", "own.ode"], cwd=folder, capture_output=True, timeout=60)
+    return np.loadtxt(folder / "output.dat", ndmin=2)
+
+
+def difference(model, table, until):
+    ours = np.column_stack(list(bifkit.simulate(model, until, step=until / 10).state.values()))
+    theirs = table[:11, 1 : 1 + len(model.states)]
+    return np.abs(ours - theirs).max() / (np.abs(theirs).max() or 1)
+
+
+def test_what_people_write(tmp_path):
+    model = load(tmp_path, EVERYTHING)
+    assert model.states == ("X", "y", "u0", "u1", "u2", "u3", "v1", "w1", "v2", "w2")
+    assert model.parameters == {"A": 2, "b": 0.5, "c": 0, "Tau": 0.7}
+    start = [values[0] for values in bifkit.simulate(model, 1).state.values()]
+    assert start == [-0.3, 1, 0, 1, 1, 1, 0, 0, 0, 0]
+
+
+def test_xppaut_reads_it_the_same_way(tmp_path):
+    need("xppaut")
+    text = EVERYTHING.replace("   # a fixed quantity", "").replace(
+        ", u[1..3]=1", "\ninit u[1..3]=1"
+    )
+    text = text.replace("b = .5", "b=.5").replace(" c\n", " c=0\n")
+    assert difference(load(tmp_path, text), by_xppaut(tmp_path, text, 5, 50_000), 5) < 1e-4
+
+
+def test_the_command_line_is_case_blind_too(tmp_path, capsys):
+    load(tmp_path, "par Tau=1, R=2\nN'=r*n*(1-delay(n,TAU))\nn(0)=.5\n")
+    path = str(tmp_path / "m.ode")
+    assert run(["diagram", path, "--vary", "tau=0:5", "--set", "r=1", "--depth=0", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["points"][0]["parameters"] == {
+        "Tau": pytest.approx(np.pi / 2)
+    }
+
+
+def test_a_condition_that_is_false_is_no_kink(tmp_path):
+    model = load(tmp_path, "x'=if(x>5)then(log(x-5))else(1-x)\ninit x=1.2")
+    assert bifkit.roots(model).roots == pytest.approx([-1])
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("wiener w", "'wiener' is not supported"),
+        ("global 1 x-1 {x=0}", "'global' is not supported"),
+        ("y(t+1)=y", "difference equations"),
+        ("@ meth=discrete", "difference equations"),
+        ("0=x+1", "algebraic"),
+        ("y'=ran(1)", "'ran' is not supported"),
+        ("y'=int{exp(-t)#x}", "distributed"),
+        ("y'=delay(x,x)", "state-dependent"),
+        ("y'=xx", "did you mean 'x'"),
+        ("par X=1", "letter case"),
+        ("par a=1/3", "name=number"),
+        ("init z=1", "no equation"),
+        ("f(u)=f(u)\ny'=f(1)", "calls itself"),
+        ("y[1..99999999]'=1", "array"),
+        ("#include other.ode", "include"),
+        ("y'=(x", "expected"),
+    ],
+)
+def test_anything_else_is_refused_with_its_line(line, cause, tmp_path):
+    with pytest.raises(bifkit.InputError, match=rf"m\.ode, line 2: .*{cause}"):
+        load(tmp_path, f"x'=-x\n{line}\n")
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.rglob("*.ode")), ids=lambda path: path.name)
+def test_xppauts_own_examples_are_read_alike_or_refused(path, tmp_path):
+    need("xppaut")
+    text = path.read_text("latin-1")
+    try:
+        model = load(tmp_path, text)
+    except bifkit.InputError as refusal:
+        assert re.match(r"m\.ode, line \d+: ", str(refusal))
+    else:
+        assert difference(model, by_xppaut(tmp_path, text, 1, 5000), 1) < 1e-4

@@ -1,0 +1,14 @@
+"""Whether a test may use another tool. CI names the tools whose absence is a failure."""
+
+import os
+
+import pytest
+
+import bifkit
+
+
+def need(name):
+    found = bifkit.available_backends()[name]
+    if not found.available:
+        required = name in os.environ.get("BIFKIT_REQUIRE", "").split()
+        (pytest.fail if required else pytest.skip)(f"{name}: {found.missing}")
