@@ -10,9 +10,11 @@ from bifkit.backends.protocol import (
     Trajectory,
 )
 from bifkit.continuation import export
+from bifkit.continuation.curves.plane import Plane
 from bifkit.continuation.problem import Point
 from bifkit.continuation.tree import planted
 from bifkit.model.system import System
+from bifkit.results.diagram import Samples
 from bifkit.settings import TOLERANCES
 from bifkit.simulation.run import TINY, Run, Stalled
 
@@ -37,12 +39,22 @@ class Native(Backend):
         return Trajectory(run.samples, error, run.extremes[0])
 
     def diagram(self, request: DiagramRequest) -> Continuation:
-        ((name, limits),) = request.vary.items()
+        names = list(request.vary)
 
         def progress(point: Point) -> None:
-            request.progress(f"{point.problem.kind} branch at {export.place([name], point)}")
+            place = export.place(names, point) if len(point.parameters) == len(names) else "a line"
+            request.progress(f"{point.problem.kind} branch at {place}")
 
-        tree = planted(request.choice, name, limits, progress)
-        tree.grow(request.depth)
-        branches, points = export.records(tree, request.model, [name])
-        return Continuation(branches, points, tuple(export.warnings(tree, [name])))
+        samples, warnings = None, []
+        if len(names) == 1:
+            tree = planted(request.choice, names[0], request.vary[names[0]], progress)
+            tree.grow(request.depth)
+        else:
+            plane = Plane(request.vary, request.depth, progress)
+            plane.explore(request.choice)
+            tree, warnings = plane.found, list(dict.fromkeys(plane.warnings))
+            *places, stable = np.reshape(plane.samples, (-1, 3)).T
+            samples = Samples(parameters=dict(zip(names, places, strict=True)), stable=stable > 0)
+        branches, points = export.records(tree, request.model, names)
+        warnings += export.warnings(tree, names)
+        return Continuation(branches, points, tuple(warnings), {}, samples, tree.interrupted)

@@ -11,7 +11,7 @@ from bifkit.continuation.choice import Choice
 from bifkit.errors import BackendError
 from bifkit.model.model import Model
 from bifkit.model.system import System
-from bifkit.results.diagram import Branch, SpecialPoint
+from bifkit.results.diagram import Branch, Samples, SpecialPoint
 from bifkit.results.wording import listing
 
 
@@ -65,6 +65,8 @@ class Continuation:
     points: tuple[SpecialPoint, ...]
     warnings: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    samples: Samples | None = None
+    interrupted: bool = False
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -62,7 +63,9 @@ class Xppaut(Backend):
             most = self.simulate(replace(request, times=times[:-1]))
             last = self.simulate(replace(request, times=times[[0, -1]]))
             states = most.states if most.error else np.vstack([most.states, last.states[1:]])
-            return Trajectory(states, most.error or last.error, warnings=last.warnings)
+            return Trajectory(
+                states, most.error or last.error, warnings=most.warnings or last.warnings
+            )
         substeps = _substeps(request)
         coarse = self._run(request, substeps)
         for halvings in itertools.count(1):
@@ -70,7 +73,10 @@ class Xppaut(Backend):
             fine = self._run(request, substeps)
             gap = _gap(coarse, fine)
             if gap < max(_AGREEMENT, request.rtol):
-                return fine
+                off_grid = (
+                    "Pulses fall between XPPAUT's steps, so it may be less accurate than usual."
+                )
+                return fine if _pulse_grid(request) else replace(fine, warnings=(off_grid,))
             if halvings == 7 or 2 * substeps * len(times) > _MOST_STEPS:
                 break
             coarse = fine
@@ -106,10 +112,22 @@ def _substeps(request: SimulationRequest) -> int:
             f"the back end xppaut would need over {_MOST_STEPS:g} fixed steps for this model's "
             "fastest rate or shortest delay"
         )
-    # A round number, so that steps tend to land on round delays and pulse times.
-    needed = max(1.0, pace * float(request.times[1]))
-    power = 10 ** math.floor(math.log10(needed))
-    return int(min(k * power for k in (1, 2, 5, 10) if k * power >= needed))
+    unit = _pulse_grid(request) or 1
+    return unit * math.ceil(max(1.0, pace * float(request.times[1])) / unit)
+
+
+def _pulse_grid(request: SimulationRequest) -> int | None:
+    """The fewest steps per output time that land on every pulse, if there is such a number.
+
+    XPPAUT makes an error of first order at an event that falls inside a step.
+    """
+    system = System(request.model)
+    _, _, periods, offsets = system.constants(system.p)
+    ratios = (np.append(periods, offsets) / request.times[1]).tolist()
+    fractions = [Fraction(ratio).limit_denominator(10_000) for ratio in ratios]
+    common = math.lcm(*(fraction.denominator for fraction in fractions))
+    exact = np.allclose(ratios, [float(fraction) for fraction in fractions], rtol=1e-12, atol=0)
+    return common if exact and common * len(request.times) < _MOST_STEPS / 30 else None
 
 
 def _names(model: Model) -> dict[str, str]:

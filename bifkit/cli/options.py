@@ -28,7 +28,10 @@ Equilibrium = Annotated[
 ]
 Vary = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=LOW:HIGH", help="The parameter to vary. Default: from the model."),
+    typer.Option(
+        metavar="NAME=LOW:HIGH",
+        help="The parameter to vary; twice for curves in two. Default: from the model.",
+    ),
 ]
 Backend = Annotated[
     str, typer.Option(metavar="NAME", help="The tool that does the work; see bifkit backends.")

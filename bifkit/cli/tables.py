@@ -29,6 +29,11 @@ _ENDS = {
     "unbounded": "grows without bound",
     "singular": "degenerate at the edge of the range",
     "unstable": "very unstable",
+    "hopf": "Hopf point",
+    "infinite_period": "period without bound",
+    "vanishing": "a population falls below 1e-100",
+    "merged": "the oscillation vanishes",
+    "zero_frequency": "frequency zero",
     "failed": "FAILED",
 }
 _CROSSINGS = {1: "more unstable", -1: "less unstable", None: "–"}
@@ -95,7 +100,7 @@ def _(result: Diagram) -> None:
     names = list(result.settings["vary"])
     rows = []
     for branch in result.branches:
-        kind = branch.type
+        kind = branch.type + " of cycles" * (branch.of == "cycle")
         if branch.iterates:
             kind += f", period {next(iter(branch.iterates.values())).shape[1]}"
         absent = [name for name, values in (branch.max or branch.state).items() if not values.any()]
@@ -103,19 +108,35 @@ def _(result: Diagram) -> None:
         ends = "; ".join(dict.fromkeys(_ENDS.get(end, end) for end in branch.ends))
         parent = "" if branch.parent is None else str(branch.parent)
         rows.append([str(branch.id), parent, kind, " ".join(absent), *spans, ends])
-    grid(["branch", "born on", "type", "zero", *names, "ends"], rows)
+    if rows:
+        grid(["branch", "born on", "type", "zero", *names, "ends"], rows)
     if not result.points:
         line()
-        line("No special points in the range.")
+        line("No special points in the range." if len(names) == 1 else "No codimension-two points.")
         return
-    rows = [
-        [
-            *(p.type, str(p.branch), *(number(value, 11) for value in p.parameters.values())),
-            *(number(p.error, 1), number(p.omega, 8), _CROSSINGS[p.crossing], assignments(p.state)),
-        ]
-        for p in result.points
-    ]
-    grid(["point", "branch", *names, "error", "ω", f"as {names[0]} rises", "state"], rows)
+    rows = []
+    for p in result.points:
+        # Cycles are discretised, so their points have fewer right digits.
+        digits = (
+            7 if "cycle" in (result.branches[p.branch].type, result.branches[p.branch].of) else 11
+        )
+        digits = min(digits, 8 if len(names) > 1 else 11)
+        l1 = "" if p.l1 is None else f" (l₁ = {number(p.l1, 5)})"
+        rows.append(
+            [
+                *(p.type.replace("_", " "), str(p.branch)),
+                *(number(value, digits) for value in p.parameters.values()),
+                *(
+                    number(p.error, 1),
+                    number(p.omega, 8),
+                    number(p.period, 7),
+                    _CROSSINGS[p.crossing],
+                ),
+                *((p.criticality or "") + l1, assignments(p.state)),
+            ]
+        )
+    columns = ["error", "ω", "period", f"as {names[0]} rises", "criticality", "state"]
+    grid(["point", "branch", *names, *columns], rows)
 
 
 @show.register

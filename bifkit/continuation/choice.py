@@ -1,6 +1,6 @@
 """Chooses the steady state to analyse among those that the search finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from bifkit.continuation.equilibria import Equilibria
 from bifkit.continuation.fixed_points import FixedPoints
 from bifkit.continuation.steady import Setting
 from bifkit.errors import InputError, NumericsError
-from bifkit.model.model import wanted_state
+from bifkit.model.model import Model, wanted_state
 from bifkit.model.system import System
 from bifkit.settings import TOLERANCES
 
@@ -37,6 +37,18 @@ class Choice:
     x: Floats
     others: tuple[Floats, ...]
     warnings: tuple[str, ...]
+    analysed: bool = True
+    """False for a state that stands in where the analysed one does not exist."""
+
+    @property
+    def model(self) -> Model:
+        """The model, at the values where this is the steady state."""
+        return self.problem.setting.system.model
+
+    def moved(self, model: Model, x: Floats) -> "Choice":
+        """The same steady state at other parameter values, where it is `x`."""
+        problem = self.problem.within(Setting.of(System(model)))
+        return replace(self, problem=problem, x=np.where(problem.zero, 0.0, x), others=())
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -12,8 +12,6 @@ from bifkit.continuation.problem import Point
 from bifkit.continuation.spectrum import Path, paths_near_boundary
 from bifkit.continuation.stepper import Segment, Stuck, unit
 
-_VERTICAL = 1e-9
-"""A branch whose tangent has less than this along the parameter is not said to turn."""
 _NODES = np.array([-3.0, -2.0, -1.0, 1.0, 2.0, 3.0])
 _FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
 
@@ -39,7 +37,7 @@ class Event:
     @property
     def crossing(self) -> int | None:
         """1 if the count rises with the parameter, −1 if it falls; None where the branch turns."""
-        if not self.change or self.kind == "fold":
+        if not self.change or self.kind == "fold" or len(self.point.problem.axes) > 1:
             return None
         return int(np.sign(self.change * self.point.heading)) or None
 
@@ -69,14 +67,15 @@ def locate(segment: Segment, function: Callable[[float, Point], float]) -> tuple
 def bifurcations(segment: Segment) -> list[Event] | None:
     """The bifurcations on a step, in order; None if the step is too long to be sure of them."""
     a, b = segment.a, segment.b
-    if a.spectrum is None or b.spectrum is None:
+    if not (a.spectrum and b.spectrum) or a.spectrum.slopes is None or b.spectrum.slopes is None:
         return []
     paths = paths_near_boundary(
         a.spectrum.stretched(segment.length), b.spectrum.stretched(segment.stretch)
     )
     if paths is None:
         return None
-    turns = a.heading * b.heading < 0 and max(abs(a.heading), abs(b.heading)) > _VERTICAL
+    leans = max(abs(a.heading), abs(b.heading)) > a.problem.vertical
+    turns = len(a.problem.axes) == 1 and a.heading * b.heading < 0 and leans
     discrete = a.spectrum.discrete
     steady = [p for p in paths if p.real and not (discrete and p.at(p.fraction).real < 0)]
     if any(not path.change for path in paths if not (turns and path in steady)):

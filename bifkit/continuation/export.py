@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from bifkit.arrays import Floats
+from bifkit.continuation.curves.problem import Curve
 from bifkit.continuation.problem import Point
 from bifkit.continuation.tracing import Stop
 from bifkit.continuation.tree import Node, Tree, in_range
@@ -31,13 +33,22 @@ def warnings(tree: Tree, names: Sequence[str]) -> Iterator[str]:
         for end, stop in zip(
             limb.trace.ends, (limb.trace.stops[0], limb.trace.stops[-1]), strict=True
         ):
-            if end == "unstable":
+            if end == "unstable" and stop.point.problem.kind == "equilibrium":
                 yield (
                     f"A branch was left at {place(names, stop.point)}, where it has "
                     f"{stop.unstable} unstable roots; pick it with [equilibrium] to trace it all."
                 )
-            if end == "interrupted" and stop is limb.trace.stops[-1]:
-                yield f"Interrupted at {place(names, stop.point)}; what was traced is kept."
+        doubtful = [
+            s.point for s in limb.trace.stops if s.point.spectrum and s.point.spectrum.doubtful
+        ]
+        if doubtful:
+            yield (
+                f"At {len(doubtful)} points of a branch, from {place(names, doubtful[0])}, the trivial "
+                "multiplier stays far from 1 although the mesh was refined. Stability there is "
+                "uncertain, and no bifurcations were sought."
+            )
+    if tree.interrupted:
+        yield "Interrupted; what was traced is kept."
     if tree.limbs and not any(in_range(stop.point) for stop in tree.limbs[0].trace.stops):
         values = [stop.point.parameters[-1] for stop in tree.limbs[0].trace.stops]
         yield (
@@ -88,6 +99,7 @@ def _branch(
     names: Sequence[str],
 ) -> Branch:
     solutions = [stop.point.problem.solution(stop.point.u) for stop in stops]
+    profiles = [s.profile for s in solutions if s.profile]
     periodic = solutions[0].period is not None
     return Branch(
         id=number,
@@ -101,7 +113,35 @@ def _branch(
         max=_columns(model.states, [s.maximum for s in solutions]),
         iterates=_columns(model.states, [s.iterates for s in solutions]),
         ends=ends,
+        profile_times=np.array([p[0] for p in profiles]) if profiles else None,
+        profiles=_columns(model.states, [p[1] for p in profiles]) if profiles else None,
+        omega=np.array([s.omega for s in solutions]) if solutions[0].omega is not None else None,
+        **_cycle_columns(stops),
+        **_curve_columns(stops),
     )
+
+
+def _cycle_columns(stops: list[Stop]) -> dict[str, Any]:
+    """The largest multiplier and the error estimate, where a point has them."""
+    if stops[0].point.problem.kind != "cycle":
+        return {}
+    spectra = [stop.point.spectrum for stop in stops]
+    largest = [
+        np.abs(s.values).max() if s else 1.0 if not stop.unstable else np.nan
+        for s, stop in zip(spectra, stops, strict=True)
+    ]
+    return {"multiplier": largest, "multiplier_error": [s.error if s else np.nan for s in spectra]}
+
+
+def _curve_columns(stops: list[Stop]) -> dict[str, Any]:
+    first = stops[0].point.problem
+    if not isinstance(first, Curve):
+        return {}
+    found = [first.lyapunov(stop.point.u) if stop.point.u[-3] else None for stop in stops]
+    return {
+        "of": first.base.kind,
+        "l1": [f[0] if f else np.nan for f in found] if any(found) else None,
+    }
 
 
 def _special(node: Node, branch: int, model: Model, names: Sequence[str]) -> SpecialPoint:
@@ -116,7 +156,10 @@ def _special(node: Node, branch: int, model: Model, names: Sequence[str]) -> Spe
         parameters=named(names, solution.parameters) or {},
         state=named(model.states, solution.state) or {},
         omega=node.omega,
+        second_omega=abs(node.event.value.imag) if node.kind == "double_hopf" else None,
         crossing=node.event.crossing,
+        l1=node.l1,
+        criticality=node.criticality,
         period=solution.period,
         min=named(model.states, solution.minimum),
         max=named(model.states, solution.maximum),

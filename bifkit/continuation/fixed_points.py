@@ -15,9 +15,6 @@ from bifkit.settings import TOLERANCES
 from bifkit.simulation.flow import STEP_BUDGET, PoincareMap
 from bifkit.simulation.run import Run
 
-MERGED = 2e-3
-"""The amplitude at which a shrinking oscillation has rejoined the solution it came from."""
-
 
 class FixedPoints(SteadyProblem):
     """Pᵏ(x, p) = x, where k is `repeats`."""
@@ -40,6 +37,12 @@ class FixedPoints(SteadyProblem):
         """The problem for twice the period."""
         problem = copy.copy(self)
         problem.repeats, problem._extremes = 2 * self.repeats, {}
+        problem.merged = 2e-3 / problem.repeats
+        return problem
+
+    def within(self, setting: Setting) -> Self:
+        problem = super().within(setting)
+        problem.map, problem._extremes = PoincareMap(setting.system, self.sizes), {}
         return problem
 
     def image(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
@@ -111,21 +114,14 @@ class FixedPoints(SteadyProblem):
 
     def amplitude(self, u: Floats, tangent: Floats) -> tuple[float, float]:
         """How far the two halves of a doubled period differ, and its slope along the branch."""
+        if self.repeats == 1:
+            return 0.0, 0.0
         x, p = self.split(u)
         image, slopes = self.map(x[None], p, self.repeats // 2)
         scale = self.scale(u)[: self.n]
         gap, change = (image[0] - x) / scale, (slopes[0] @ tangent - tangent[: self.n]) / scale
         size = float(np.linalg.norm(gap))
         return size, float(gap @ change) / size if size else 0.0
-
-    def step_limit(self, u: Floats, tangent: Floats) -> float:
-        size, slope = self.amplitude(u, tangent) if self.repeats > 1 else (0.0, 0.0)
-        shrinking = slope < 0 and size > 1e-9
-        return min(self.longest_step, 0.7 * size / -slope) if shrinking else self.longest_step
-
-    def ending(self, u: Floats, tangent: Floats) -> str | None:
-        size, slope = self.amplitude(u, tangent) if self.repeats > 1 else (0.0, 0.0)
-        return "flip" if size < -slope * MERGED / self.repeats else super().ending(u, tangent)
 
 
 def _resolved(values: Complexes) -> Complexes:

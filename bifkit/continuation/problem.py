@@ -1,12 +1,17 @@
 """What the stepper needs to know about the thing that it traces."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from bifkit.arrays import Complexes, Floats
 from bifkit.continuation.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from bifkit.continuation.steady import Setting
 
 
 @dataclass(frozen=True)
@@ -19,12 +24,17 @@ class Solution:
     minimum: Floats | None = None
     maximum: Floats | None = None
     iterates: Floats | None = None
+    profile: tuple[Floats, Floats] | None = None
+    """Times over one period, and the state at each."""
+    omega: float | None = None
 
     def same(self, other: "Solution", sizes: Floats, spans: Floats) -> bool:
         """Whether both are one solution at any phase, on these scales of states and parameters."""
         if (self.period is None) != (other.period is None):
             return False
         if np.any(np.abs(self.parameters - other.parameters) > 1e-6 * spans):
+            return False
+        if self.omega and other.omega and abs(self.omega - other.omega) > 1e-4 * self.omega:
             return False
         if self.period is None or other.period is None:
             pairs = [(self.state, other.state)]
@@ -43,10 +53,24 @@ class Axis:
     high: float
     least: float
     most: float
+    marks: tuple[float, ...] = ()
+    """Further values on which steps must land."""
 
     def span(self, value: float) -> float:
         """The parameter's scale at `value`. Far from the range, steps grow with the distance."""
         return max(self.high - self.low, 3 * (self.low - value), 3 * (value - self.high))
+
+
+class Rebase(NamedTuple):
+    """A problem adapted to a solution, that solution in its terms, and a map for directions.
+
+    If the solution was `moved` to another discretisation, it has to be corrected.
+    """
+
+    problem: "Problem"
+    u: Floats
+    carry: Callable[[Floats], Floats]
+    moved: bool
 
 
 class Problem(ABC):
@@ -55,7 +79,19 @@ class Problem(ABC):
     kind: str
     """The type of the branch."""
     axes: tuple[Axis, ...]
+    sizes: Floats
+    """The typical size of each state."""
     longest_step = 0.04
+    turn = 0.12
+    """The angle between tangents that steps aim for."""
+    vertical = 1e-9
+    """A branch whose tangent has less than this along the parameter is not said to turn."""
+    tracked = True
+    """Whether the spectrum is followed from point to point, or only counted."""
+    shrinks_to = "flip"
+    """The bifurcation at which the oscillation that `amplitude` measures vanishes."""
+    merged = 0.0
+    """The arclength from that bifurcation at which the branch has rejoined it."""
     finest_step = 1e-11
     """Below this a step is not refined further to explain a change in stability."""
     accuracy = 1e-15
@@ -87,14 +123,27 @@ class Problem(ABC):
 
     def solve(self, u: Floats, border: Floats, defect: float) -> tuple[Floats, Floats]:
         """Newton's step d with border·d = −defect, and the tangent t with border·t = 1."""
-        residual, jacobian = self.linearise(u)
-        scale = self.scale(u)
-        matrix = np.vstack([jacobian, border]) * scale
-        sides = np.zeros((len(u), 2))
-        sides[:-1, 0], sides[-1] = -residual, (-defect, 1.0)
-        rows = np.abs(matrix).max(axis=1, keepdims=True)
-        step, tangent = np.linalg.solve(matrix / rows, sides / rows).T * scale
+        step, (tangent,) = self.bordered(u, border[None], np.array([defect]))
         return step, tangent
+
+    def bordered(self, u: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
+        """As `solve`, with a border for each free parameter: borders·tangentsᵀ is the identity."""
+        residual, jacobian = self.linearise(u)
+        scale, count = self.scale(u), len(borders)
+        matrix = np.vstack([jacobian, borders]) * scale
+        sides = np.zeros((len(u), 1 + count))
+        sides[:-count, 0], sides[-count:, 0], sides[-count:, 1:] = (
+            -residual,
+            -defects,
+            np.eye(count),
+        )
+        rows = np.abs(matrix).max(axis=1, keepdims=True)
+        solved = np.linalg.solve(matrix / rows, sides / rows).T * scale
+        return solved[0], solved[1:]
+
+    def within(self, setting: "Setting") -> Self:
+        """The same problem with other free parameters."""
+        raise NotImplementedError
 
     def margins(self, u: Floats) -> Floats:
         """Scaled quantities that must not turn negative."""
@@ -109,17 +158,24 @@ class Problem(ABC):
         pairs = zip(self.axes, u[-len(self.axes) :].tolist(), strict=True)
         return float(min(min(v - a.least, a.most - v) / a.span(v) for a, v in pairs))
 
+    def amplitude(self, u: Floats, tangent: Floats) -> tuple[float, float]:
+        """The size of the oscillation that was born with the branch, and its slope along it."""
+        return 0.0, 0.0
+
     def ending(self, u: Floats, tangent: Floats) -> str | None:
         """A reason to end the branch here, if there is one."""
-        return None
+        size, slope = self.amplitude(u, tangent)
+        return self.shrinks_to if size < -slope * self.merged else None
 
     def step_limit(self, u: Floats, tangent: Floats) -> float:
-        """The longest step that may be taken from `u`."""
-        return self.longest_step
+        """The longest step from `u`. One through zero amplitude would trace the branch again."""
+        size, slope = self.amplitude(u, tangent)
+        shrinking = slope < 0 and size > 1e-9
+        return min(self.longest_step, 0.7 * size / -slope) if shrinking else self.longest_step
 
-    def rebased(self, u: Floats, tangent: Floats) -> tuple["Problem", Floats, Floats]:
-        """The problem adapted to the solution `u`, with `u` and the tangent in its terms."""
-        return self, u, tangent
+    def rebased(self, u: Floats, tangent: Floats) -> Rebase:
+        """The problem adapted to the solution `u`."""
+        return Rebase(self, u, lambda direction: direction, False)
 
 
 @dataclass(frozen=True)

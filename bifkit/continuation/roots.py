@@ -26,7 +26,7 @@ class Linearisation:
 
     def __init__(self, laws: Laws, x: Floats, p: Floats, scale: Floats) -> None:
         system = laws.system
-        self._laws, self._p = laws, p
+        self._laws, self._p, self._scale = laws, p, scale
         self._unscaled = system.matrices(x, p)
         if not np.isfinite(self._unscaled).all():
             raise NumericsError(
@@ -54,6 +54,28 @@ class Linearisation:
         work = np.empty((n, 2 * n), dtype=complex)
         characteristic.fill(complex(lam), self._a, self.lags, self._law, work)
         return work[:, :n], work[:, n:]
+
+    def _sides(self, lam: complex) -> Complexes:
+        """Turns the right-hand side of Δ(λ)·h = b into that of `matrix`, for λ ≠ 0."""
+        sides = np.diag(1 / self._scale).astype(complex)
+        sides[self._law] = self._a[0, self._law] / (self._scale * lam)
+        return sides
+
+    def solve(self, lam: complex, b: Complexes, slope: Complexes | None = None) -> Complexes:
+        """Δ(λ)⁻¹·b. At λ = 0 conservation laws need the `slope` of b by λ too."""
+        sides = self._sides(lam or 1.0) @ b
+        if not lam and slope is not None:
+            sides[self._law] = (self._sides(1.0) @ slope)[self._law]
+        return np.asarray(np.linalg.solve(self.matrix(lam)[0], sides) * self._scale)
+
+    def eigenvectors(self, root: complex) -> tuple[Complexes, Complexes]:
+        """q and p with Δq = 0, pΔ = 0, |q| = 1 and pΔ'q = 1 at a simple root that is not zero."""
+        matrix, slope = self.matrix(root)
+        rows = (np.abs(matrix) + abs(root) * np.abs(slope)).max(axis=1)
+        left, _, right = np.linalg.svd(matrix / rows[:, None])
+        p, q = left[:, -1].conj() / rows, right[-1].conj()
+        q /= np.linalg.norm(q * self._scale)
+        return q * self._scale, p @ self._sides(root) / (p @ slope @ q)
 
     def undelayed_roots(self) -> Complexes:
         """All roots with the lags taken as zero."""

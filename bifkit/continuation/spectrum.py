@@ -25,6 +25,8 @@ class Spectrum:
     discrete: bool
     noise: float
     slopes: Complexes | None = None
+    error: float = 0.0
+    """An estimate of the discretisation error, where there is one."""
 
     def growth(self, values: Complexes) -> Floats:
         """Positive for the unstable ones among `values`, and zero on the boundary."""
@@ -37,6 +39,18 @@ class Spectrum:
     def unstable(self) -> int:
         """How many values are unstable."""
         return int(np.sum(self.growth(self.values) > self.noise))
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the values are accurate enough to locate bifurcations by."""
+        return self.error < 1e-2
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether even the verdict on stability is in doubt."""
+        return not self.trusted and np.abs(self.values).max(initial=0.0) < 100 * max(
+            1.0, self.error
+        )
 
     @property
     def stable(self) -> bool:

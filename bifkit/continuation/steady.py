@@ -75,6 +75,12 @@ class SteadyProblem(Problem):
         problem._hold(zero)
         return problem
 
+    def within(self, setting: Setting) -> Self:
+        problem = copy.copy(self)
+        problem.setting, problem.axes = setting, setting.axes
+        problem._hold(setting.absence.within(self.zero))
+        return problem
+
     @abstractmethod
     def change(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
         """What must vanish for each row of `x`, and its derivatives by x and free parameters."""
@@ -138,7 +144,9 @@ class SteadyProblem(Problem):
         # or be closing in on a limit.
         growth = np.abs(x).max() / self.sizes.max()
         stalled = growth > _UNBOUNDED and np.abs(heading).max() < 1e-4
-        return "unbounded" if stalled or (growth > 1e3 and self.room(u) < 1e-3) else None
+        if stalled or (growth > 1e3 and self.room(u) < 1e-3):
+            return "unbounded"
+        return super().ending(u, tangent)
 
     def snapped(self, u: Floats) -> Floats:
         small = np.abs(u[: self.n]) < 1e-8 * self.sizes

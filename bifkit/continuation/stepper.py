@@ -1,5 +1,6 @@
 """Pseudo-arclength steps along a branch. Nothing here knows what is being traced."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,8 +18,6 @@ from bifkit.settings import TOLERANCES
 T = TypeVar("T")
 
 _SHORTEST = 1e-11
-_TURN, _SHARPEST_TURN = 0.12, 0.3
-"""The angle between tangents that steps aim for, and the most that they accept."""
 _NUDGE = 1e-6
 """The step along the tangent from which the spectrum's slopes are taken."""
 
@@ -68,6 +67,8 @@ def inspect(
     """The point at `u` with its spectrum, whose slopes are taken ahead (side 1) or behind (−1)."""
     tangent = unit(problem, u, tangent)
     spectrum = problem.spectrum(u, np.empty(0, dtype=complex) if seeds is None else seeds)
+    if not (problem.tracked and spectrum.trusted):
+        return Point(problem, u, tangent, spectrum)
     moved = problem.follow(u + side * _NUDGE * tangent, spectrum.values)
     slopes = np.nan_to_num((moved - spectrum.values) / (side * _NUDGE))
     return Point(problem, u, tangent, replace(spectrum, slopes=slopes))
@@ -136,10 +137,29 @@ def walk(
                 step = min(step, segment.length)
             step, growth = step / 2, 1.2
         yield segment, found
-        step *= max(0.5, min(growth, _TURN / max(turn, 1e-9)))
-        b = segment.b
-        problem, u, tangent = b.problem.rebased(b.u, b.tangent)
-        a = b if problem is b.problem else Point(problem, u, unit(problem, u, tangent), b.spectrum)
+        step *= max(0.5, min(growth, a.problem.turn / max(turn, 1e-9)))
+        a = _rebased(segment.b)
+
+
+def _rebased(point: Point) -> Point:
+    """The point on its problem's adapted form; as it is, if it cannot be found there."""
+    with contextlib.suppress(Stuck, np.linalg.LinAlgError):
+        problem, u, carry, moved = point.problem.rebased(point.u, point.tangent)
+        if problem is not point.problem:
+            tangent = unit(problem, u, carry(point.tangent))
+            if moved:
+                # Holding a parameter keeps a point that has landed on a value exactly there.
+                shares = np.abs(tangent / problem.scale(u))[-len(problem.axes) :]
+                held = int(np.argmax(shares)) - len(shares)
+                border = tangent * problem.weights(u)
+                u, tangent = (
+                    correct_at(problem, u, held)
+                    if shares.max() > 0.05
+                    else correct(problem, u, border)
+                )
+                tangent = unit(problem, u, tangent * np.sign(border @ tangent))
+            return Point(problem, u, tangent, point.spectrum)
+    return point
 
 
 def _step(a: Point, step: float, landings: Sequence[Sequence[float]]) -> tuple[Segment, float]:
@@ -161,7 +181,7 @@ def _step(a: Point, step: float, landings: Sequence[Sequence[float]]) -> tuple[S
     drift = math.sqrt(weights @ (u - a.u - length * a.tangent) ** 2) / length
     turn = math.acos(min(1.0, float(border @ tangent) / math.sqrt(weights @ tangent**2)))
     # A turn that no shortening removes is a corner, made by abs, min or max.
-    if max(turn, 2 * drift) > _SHARPEST_TURN and length > 100 * _SHORTEST:
+    if max(turn, 2 * drift) > 2.5 * problem.turn and length > 100 * _SHORTEST:
         raise Stuck("the branch turns too sharply")
     if a.spectrum is None or a.spectrum.slopes is None:
         return Segment(a, inspect(problem, u, tangent)), turn

@@ -3,12 +3,17 @@
 import numpy as np
 
 from bifkit.arrays import Floats
+from bifkit.continuation.cycles import births
+from bifkit.continuation.cycles.problem import Cycles
+from bifkit.continuation.equilibria import Equilibria
+from bifkit.continuation.events import Event
 from bifkit.continuation.fixed_points import FixedPoints
-from bifkit.continuation.problem import Point, Problem
+from bifkit.continuation.problem import Point
 from bifkit.continuation.steady import SteadyProblem
 from bifkit.continuation.stepper import Stuck, correct, unit
 
 _NUDGE = 1e-4
+_MOST_UNKNOWNS = 2000
 
 
 def crossing_branch(point: Point) -> Point:
@@ -20,6 +25,8 @@ def crossing_branch(point: Point) -> Point:
     problem, u = point.problem, point.u
     if isinstance(problem, SteadyProblem):
         problem = problem.holding(np.zeros(problem.n, dtype=bool))
+    if len(u) > _MOST_UNKNOWNS:
+        raise Stuck("the branch that crosses here is too large a problem to be started")
     scale = problem.scale(u)
     known = point.tangent / scale
     known /= np.linalg.norm(known)
@@ -76,11 +83,21 @@ def turns_at(start: Point) -> bool | None:
     return None
 
 
-def doubled_branch(point: Point) -> Point | None:
-    """The branch of twice the period that is born at a flip."""
-    problem: Problem = point.problem
-    if not isinstance(problem, FixedPoints):
-        return None
+def newborn(kind: str, event: Event) -> Point | None:
+    """The branch of oscillations that is born at a Hopf point or a flip."""
+    problem, u = event.point.problem, event.point.u
+    if kind == "hopf" and isinstance(problem, Equilibria):
+        return births.from_hopf(problem, u, abs(event.value.imag))
+    if kind == "flip" and isinstance(problem, Cycles):
+        return births.from_flip(problem, u)
+    return (
+        _doubled(event.point, problem)
+        if kind == "flip" and isinstance(problem, FixedPoints)
+        else None
+    )
+
+
+def _doubled(point: Point, problem: FixedPoints) -> Point:
     values, vectors = np.linalg.eig(problem.monodromy(point.u))
     direction = np.append(vectors[:, np.argmin(np.abs(values + 1))].real, 0.0)
     moving = np.abs(direction[:-1]) / problem.sizes

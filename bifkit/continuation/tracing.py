@@ -97,7 +97,7 @@ def trace(start: Point, step: float, watch: Watch, origin: str = "start") -> Tra
 def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
     """Add steps to `branch`, and say why there are no more."""
     axes = start.problem.axes
-    landings = [{axis.low, axis.high, axis.least, axis.most} for axis in axes]
+    landings = [{axis.low, axis.high, axis.least, axis.most, *axis.marks} for axis in axes]
     # A closed branch comes back to its first value of the parameter along which it set out.
     home = int(np.argmax(np.abs(start.tangent / start.problem.scale(start.u))[-len(axes) :]))
     if start.spectrum:
@@ -161,8 +161,7 @@ def _leaving(point: Point) -> bool:
 def same_solution(point: Point, other: Solution) -> bool:
     """Whether `point` is the solution `other`."""
     problem, mine = point.problem, point.problem.solution(point.u)
-    scale = problem.scale(point.u)
-    return mine.same(other, scale[: len(mine.state)], scale[-len(problem.axes) :])
+    return mine.same(other, problem.sizes, problem.scale(point.u)[-len(problem.axes) :])
 
 
 def _same(a: Point, b: Point) -> bool:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bifkit.arrays import Floats
+from bifkit.continuation import criticality
 from bifkit.continuation.choice import Choice
+from bifkit.continuation.equilibria import Equilibria
 from bifkit.continuation.events import Event
 from bifkit.continuation.problem import Axis, Point, Problem, Solution
 from bifkit.continuation.steady import Setting
 from bifkit.continuation.stepper import Stuck, correct, inspect
-from bifkit.continuation.switching import crossing_branch, doubled_branch, turns_at
+from bifkit.continuation.switching import crossing_branch, newborn, turns_at
 from bifkit.continuation.tracing import Stop, Trace, Watch, same_solution, trace, trace_both_ways
 from bifkit.errors import NumericsError
 from bifkit.model.ranges import meaningful
@@ -43,13 +45,17 @@ class Node:
     solution: Solution
     onward: Point | None = None
     spent: bool = False
+    l1: float | None = None
+    criticality: str | None = None
 
     @property
     def omega(self) -> float | None:
         """The angular frequency of the oscillation that is born here, if one is."""
+        if self.solution.omega:
+            return self.solution.omega
         if self.kind == "torus" and self.solution.period:
             return abs(cmath.phase(self.event.value)) / self.solution.period
-        return abs(self.event.value.imag) if self.kind == "hopf" else None
+        return abs(self.event.value.imag) if self.kind in ("hopf", "zero_hopf") else None
 
 
 @dataclass
@@ -61,28 +67,33 @@ class Tree:
     nodes: list[Node] = field(default_factory=list)
     failures: list[tuple[Point, str]] = field(default_factory=list)
     """Where a branch could not be started or continued, and why."""
+    stopped: bool = False
 
     @property
     def interrupted(self) -> bool:
         """Whether the user stopped the work."""
-        return any("interrupted" in limb.trace.ends for limb in self.limbs)
+        return self.stopped or any("interrupted" in limb.trace.ends for limb in self.limbs)
 
     def plant(self, problem: Problem, u: Floats) -> None:
         """Trace the branch through `u`."""
         watch = Watch(progress=self.progress)
         self._add(trace_both_ways(first_point(problem, u), FIRST_STEP, watch), None)
 
-    def grow(self, depth: int) -> None:
+    def grow(self, depth: int, *, cycles: bool = True) -> None:
         """Add the branches born at special points within the range, down to `depth`."""
         for node in self.nodes:
             if self.interrupted:
                 return
-            if not node.spent and self.limbs[node.limb].depth < depth and self._wanted(node):
+            wanted = self._wanted(node) and (cycles or node.kind != "hopf")
+            if wanted and not node.spent and self.limbs[node.limb].depth < depth:
                 if len(self.limbs) >= LIMITS.branches:
                     reason = f"the limit of {LIMITS.branches} branches was reached"
                     self.failures.append((node.event.point, reason))
                     return
-                self.sprout(node)
+                try:
+                    self.sprout(node)
+                except KeyboardInterrupt:
+                    self.stopped = True
 
     def _wanted(self, node: Node) -> bool:
         """Whether a point is in the range, or may lead there from a branch that misses it."""
@@ -102,7 +113,7 @@ class Tree:
             self.failures.append((origin, reason))
             return
         try:
-            start = node.onward or (doubled_branch(origin) if node.kind == "flip" else None)
+            start = node.onward or newborn(node.kind, node.event)
         except NumericsError as failure:
             self.failures.append((origin, str(failure)))
             return
@@ -115,6 +126,7 @@ class Tree:
 
         watch = Watch(until=ends, progress=self.progress, most_unstable=LIMITS.side_branch_roots)
         step = _FIRST_STEP_FROM_BIFURCATION / (1 + self.limbs[node.limb].depth) ** 2
+        step = max(step, start.problem.merged / 2)
         if node.kind in _CROSSINGS:
             branch = trace_both_ways(start, step, watch)
         else:
@@ -129,11 +141,12 @@ class Tree:
         """End an oscillation that has shrunk to nothing on the special point where it does so."""
         last = branch.stops[-1]
         here = last.point.problem.solution(last.point.u)
-        scale = last.point.problem.scale(last.point.u)
+        problem = last.point.problem
+        spans = problem.scale(last.point.u)[-1:]
         for node in self.nodes:
-            if node.kind == branch.ends[1] and _beside(node.solution, here, scale):
+            if node.kind == branch.ends[1] and _beside(node, here, problem.sizes, spans):
                 node.spent = True
-                if start := doubled_branch(node.event.point):
+                if start := newborn(node.kind, node.event):
                     branch.stops.append(Stop(start, last.unstable))
                 return
 
@@ -157,7 +170,14 @@ class Tree:
     def _node(self, event: Event) -> Node:
         point = event.point
         node = Node(event, event.kind, len(self.limbs) - 1, point.problem.solution(point.u))
-        if event.kind not in _CROSSINGS or event.multiplicity > 1:
+        if event.multiplicity > 1:
+            return replace(node, criticality="degenerate")
+        if event.kind == "hopf" and isinstance(point.problem, Equilibria):
+            found = criticality.first_lyapunov_coefficient(
+                point.problem, point.u, abs(event.value.imag)
+            )
+            return replace(node, l1=found[0], criticality=found[1])
+        if event.kind not in _CROSSINGS:
             return node
         try:
             onward = crossing_branch(point)
@@ -167,7 +187,13 @@ class Tree:
         pitchfork = event.kind == "pitchfork" or turns_at(onward)
         if pitchfork is None:
             return replace(node, spent=True)
-        return replace(node, kind="pitchfork" if pitchfork else "transcritical", onward=onward)
+        level = event.value.real
+        if pitchfork:
+            side = criticality.along(point if event.kind == "pitchfork" else onward, 1.0, level)
+        else:
+            side = criticality.of_transcritical((onward, point), level)
+        kind = "pitchfork" if pitchfork else "transcritical"
+        return replace(node, kind=kind, onward=onward, criticality=side)
 
 
 def planted(
@@ -175,15 +201,16 @@ def planted(
     name: str,
     limits: tuple[float, float],
     progress: Callable[[Point], None] = lambda point: None,
+    marks: tuple[float, ...] = (),
 ) -> Tree:
     """A tree that holds the branch through the chosen steady state, in the parameter `name`."""
-    model = choice.problem.setting.system.model
+    model = choice.model
     own = model.parameters[name]
-    axis = Axis(*limits, min(limits[0], own), max(limits[1], own))
+    axis = Axis(*limits, min(limits[0], own), max(limits[1], own), marks)
     if not axis.low <= own <= axis.high:
         # The branch may have to round a fold on the far side of the start to reach the range.
         least, most = meaningful(model, name, own - 0.9 * abs(own), own + 0.9 * abs(own))
-        axis = Axis(*limits, min(axis.least, least), max(axis.most, most))
+        axis = Axis(*limits, min(axis.least, least), max(axis.most, most), marks)
     tree = Tree(progress)
     tree.plant(*choice.freed(Setting.of(System(model, [name]), (axis,))))
     return tree
@@ -214,9 +241,14 @@ def in_range(point: Point) -> bool:
     return all(axis.low <= value <= axis.high for axis, value in pairs)
 
 
-def _beside(special: Solution, small: Solution, scale: Floats) -> bool:
-    """Whether the small oscillation `small` surrounds the solution `special`."""
-    assert small.maximum is not None
+def _beside(node: Node, small: Solution, sizes: Floats, spans: Floats) -> bool:
+    """Whether the small oscillation `small` is the one that is born at `node`."""
+    assert small.maximum is not None and small.period is not None
+    special = node.solution
     top = special.state if special.maximum is None else special.maximum
-    near = np.abs(special.parameters - small.parameters) < 1e-3 * scale[-len(small.parameters) :]
-    return bool(near.all() and np.all(np.abs(top - small.maximum) < 0.05 * scale[: len(top)]))
+    period = 2 * special.period if special.period else 2 * np.pi / (node.omega or np.inf)
+    return bool(
+        np.all(np.abs(special.parameters - small.parameters) < 1e-2 * spans)
+        and abs(period - small.period) < 0.02 * period
+        and np.all(np.abs(top - small.maximum) < 0.05 * (sizes + np.abs(top)))
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bifkit.arrays import Bools
+from bifkit.arrays import Bools, Floats
 from bifkit.model.system import System
 
 
@@ -36,6 +36,14 @@ class Absence:
                 zero = staying
             self._known[key] = zero
         return self._known[key]
+
+    def rates_at_zero(self) -> Floats:
+        """Samples of each state's rate when it is zero now, and all other taps are positive."""
+        system = self._system
+        spread = 10 ** np.random.default_rng(0).uniform(-2, 2, (20, 1, system.taps))
+        taps = self._taps[0] * spread * (1 - np.eye(system.n, system.taps))
+        rates = system.equations.rate_field(system.inputs(taps, self._p))
+        return np.diagonal(rates, axis1=1, axis2=2)
 
     def can_die_out(self) -> Bools:
         """The states that can decay through many orders of magnitude and come back."""

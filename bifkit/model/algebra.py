@@ -247,21 +247,20 @@ def _guarded(product: Expr) -> Expr:
     So `heaviside(x)*sqrt(x)` is defined for every x.
     """
     factors = product.args if product.is_Mul else ()
-    for step in factors:
-        pieces = step.atoms(se.Piecewise)
-        if not pieces or not (partial := [f for f in factors if f is not step and _is_partial(f)]):
-            continue
-        for piece in pieces:
-            above, condition, below, _ = piece.args
-            sides = [step.xreplace({piece: value}) for value in (above, below)]
-            if not any(side.free_symbols for side in sides) and 0 in sides:
-                inner, outer = (
-                    se.Mul(*partial),
-                    [f for f in factors if f is not step and f not in partial],
-                )
-                choice = se.Piecewise((sides[0] * inner, condition), (sides[1] * inner, True))
-                return se.Mul(choice, *outer)
-    return product
+    steps = [factor for factor in factors if factor.free_symbols and _is_step(factor)]
+    partial = [f for f in factors if f not in steps and _is_partial(f)] if steps else []
+    if not partial:
+        return product
+    switched_on = se.Ge(se.Mul(*steps) ** 2 - se.Rational(1, 10**30), 0)
+    guarded = se.Piecewise((se.Mul(*partial), switched_on), (0, True))
+    return se.Mul(guarded, *(factor for factor in factors if factor not in partial))
+
+
+def _is_step(value: Expr) -> bool:
+    """Whether an expression takes only a few fixed values."""
+    if isinstance(value, se.Piecewise):
+        return all(map(_is_step, value.args[::2]))
+    return not value.free_symbols or (bool(value.args) and all(map(_is_step, value.args)))
 
 
 def _is_partial(value: Expr) -> bool:

@@ -1,13 +1,15 @@
 """Vector-valued functions compiled by SymEngine's LLVM back end, and their exact derivatives."""
 
 import ctypes
+import itertools
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 import symengine as se
 
-from bifkit.arrays import Floats, Ints
+from bifkit.arrays import Complexes, Floats, Ints
 from bifkit.model.algebra import Expr
 
 
@@ -18,6 +20,7 @@ class Field:
         self.inputs, self.outputs = list(inputs), list(outputs)
         self.size = len(self.outputs)
         self._jacobians: dict[tuple[int, ...], Jacobian] = {}
+        self._forms: dict[tuple[int, int], Field] = {}
 
     @cached_property
     def _compiled(self) -> Expr:
@@ -43,6 +46,25 @@ class Field:
             rows = outputs.reshape(-1, self.size)
             call_rows(self.pointer, inputs.reshape(len(rows), -1), rows)
         return outputs
+
+    def derivative(self, count: int, inputs: Floats, directions: Sequence[Complexes]) -> Complexes:
+        """The derivative by the first `count` inputs, of order k, along k complex directions."""
+        order = len(directions)
+        if (count, order) not in self._forms:
+            symbols = [[se.Symbol(f"_u{k}_{i}") for i in range(count)] for k in range(order)]
+            outputs = self.outputs
+            for direction in symbols:
+                pairs = list(zip(self.inputs, direction, strict=False))
+                outputs = [
+                    se.Add(*(e.diff(x) * dx for x, dx in pairs if x in e.free_symbols))
+                    for e in outputs
+                ]
+            self._forms[count, order] = Field([*self.inputs, *itertools.chain(*symbols)], outputs)
+        # The form is linear in each direction, so real and imaginary parts can be taken in turn.
+        parts = list(itertools.product(*[((1, d.real), (1j, d.imag)) for d in directions]))
+        rows = np.array([np.concatenate([inputs, *(v for _, v in choice)]) for choice in parts])
+        factors = np.array([math.prod(f for f, _ in choice) for choice in parts], dtype=complex)
+        return factors @ self._forms[count, order](rows)
 
     def jacobian(self, columns: Sequence[int]) -> "Jacobian":
         """The derivatives with respect to the inputs numbered `columns`."""

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from bifkit.arrays import Floats, Ints
+from bifkit.arrays import Bools, Floats, Ints
+from bifkit.errors import InputError
 from bifkit.results.record import Record, record
 from bifkit.results.result import Result, Table
 
@@ -32,6 +33,24 @@ class Branch(Record):
     max: Mapping[str, Floats] | None = None
     iterates: Mapping[str, Floats] | None = None
     ends: tuple[str, str]
+    multiplier: Floats | None = None
+    """Of a cycle: the largest modulus of a multiplier but the trivial one; 0 if below 0.04."""
+    multiplier_error: Floats | None = None
+    """Of a cycle: the distance of the trivial multiplier from 1."""
+    profile_times: Floats | None = None
+    profiles: Mapping[str, Floats] | None = None
+    of: str | None = None
+    """Of a curve in two parameters: the type of the solutions that bifurcate on it."""
+    omega: Floats | None = None
+    l1: Floats | None = None
+
+    def profile(self, index: int) -> tuple[Floats, dict[str, Floats]]:
+        """Times over one period of the cycle number `index`, and each state at those times."""
+        if self.profile_times is None or self.profiles is None:
+            raise InputError(f"branch {self.id} is not a branch of cycles, so it has no profiles")
+        return self.profile_times[index], {
+            name: rows[index] for name, rows in self.profiles.items()
+        }
 
     def __repr__(self) -> str:
         return f"<Branch {self.id}: {self.type}, {len(self.unstable)} points, ends {self.ends}>"
@@ -49,6 +68,7 @@ class SpecialPoint(Record):
     parameters: Mapping[str, float]
     state: Mapping[str, float]
     omega: float | None = None
+    second_omega: float | None = None
     crossing: int | None = None
     l1: float | None = None
     criticality: str | None = None
@@ -56,6 +76,14 @@ class SpecialPoint(Record):
     min: Mapping[str, float] | None = None
     max: Mapping[str, float] | None = None
     error: float | None = None
+
+
+@record
+class Samples(Record):
+    """Points in two parameters, and whether the analysed branch has a stable state at each."""
+
+    parameters: Mapping[str, Floats]
+    stable: Bools
 
 
 @record
@@ -68,23 +96,27 @@ class Diagram(Result):
     conserved: tuple[str, ...] = ()
     branches: tuple[Branch, ...]
     points: tuple[SpecialPoint, ...]
+    samples: Samples | None = None
+    interrupted: bool = False
 
     @property
     def complete(self) -> bool:
         """Whether every branch was traced to a proper end."""
-        return not any({"failed", "interrupted"} & set(branch.ends) for branch in self.branches)
+        return not (self.interrupted or any("failed" in branch.ends for branch in self.branches))
 
     def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
-        """Draw one state, by default the first, on `ax` or on new axes."""
-        from bifkit.results.figures import diagram, style
+        """Draw one state, by default the first, or the plane of two parameters, on `ax`."""
+        from bifkit.results.figures import diagram, plane, style
 
+        if len(self.settings["vary"]) == 2:
+            return plane.draw(self, ax or style.new_axes())
         return diagram.draw(self, ax or style.new_axes(), style.chosen(self.model, state))
 
     def figure(self) -> "Figure":
-        """A figure with a panel for each state."""
-        from bifkit.results.figures import diagram
+        """A figure with a panel for each state and one for the period, or of the plane."""
+        from bifkit.results.figures import diagram, plane
 
-        return diagram.figure(self)
+        return (plane if len(self.settings["vary"]) == 2 else diagram).figure(self)
 
     def table(self) -> Table:
         """One row for each point of each branch; `point` names the special ones."""

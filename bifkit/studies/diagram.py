@@ -1,14 +1,17 @@
 """Bifurcation diagrams."""
 
+from collections.abc import Iterator, Sequence
+
 from bifkit.backends.protocol import DiagramRequest
 from bifkit.backends.registry import find
 from bifkit.continuation.choice import choose
 from bifkit.errors import InputError, NumericsError
 from bifkit.model.catalog import as_model
 from bifkit.model.model import Model
-from bifkit.model.ranges import Vary, varied
+from bifkit.model.ranges import Vary, checked, varied
 from bifkit.model.system import System
-from bifkit.results.diagram import Diagram
+from bifkit.results.diagram import Branch, Diagram
+from bifkit.results.wording import assignments
 from bifkit.studies.common import ModelLike, announced, progress, whole
 
 
@@ -21,7 +24,7 @@ def diagram(
     ----------
     vary
         The parameter and its range, such as `{"tau": (0, 60)}`; by default the first entry of
-        the model's `[ranges]`.
+        the model's `[ranges]`. With two, the result is curves of special points in their plane.
     depth
         0 traces the starting branch only, and each further level adds the branches born on the
         last.
@@ -32,16 +35,18 @@ def diagram(
     tool.accept(model, "diagram")
     request = diagram_request(model, vary, depth)
     choice, found = request.choice, tool.diagram(request)
-    if not found.branches:
+    if not found.branches and len(request.vary) == 1:
         raise NumericsError(" ".join(found.warnings) or "no branch lies in the range")
     return announced(
         Diagram(
             model=model,
             backend=tool.name,
             settings={"vary": request.vary, "depth": depth, **found.settings},
-            warnings=(*choice.warnings, *found.warnings),
+            warnings=(*choice.warnings, *found.warnings, *_negative_cycles(model, found.branches)),
             branches=found.branches,
             points=found.points,
+            samples=found.samples,
+            interrupted=found.interrupted,
             **choice.summary,
         )
     )
@@ -52,6 +57,22 @@ def diagram_request(model: Model, vary: Vary, depth: int) -> DiagramRequest:
     depth, given = whole(depth, "depth", 0), varied(model, vary) if vary else None
     choice = choose(System(model))
     ranges = given or varied(model, None)
-    if len(ranges) > 1:
-        raise InputError("a diagram varies one parameter")
+    if len(ranges) > 2:
+        raise InputError("a diagram varies one parameter or two")
+    if len(ranges) == 2:
+        (first, ends), (second, span) = ranges.items()
+        for end in ends:
+            checked(model.set({first: end}), second, span)
     return DiagramRequest(model, choice, ranges, depth, progress)
+
+
+def _negative_cycles(model: Model, branches: Sequence[Branch]) -> Iterator[str]:
+    for branch in branches if model.nonnegative else ():
+        if "cycle" in (branch.type, branch.of) and branch.min and branch.max:
+            for name, least in branch.min.items():
+                if (below := least < -1e-6 * (branch.max[name] - least)).any():
+                    first = {key: values[below][0] for key, values in branch.parameters.items()}
+                    yield (
+                        f"{name} turns negative on the cycles of branch {branch.id}, from "
+                        f"{assignments(first, 4)}, but it is a population."
+                    )

@@ -84,8 +84,14 @@ def test_simulations_agree_or_are_refused_by_name(name, case):
         bifkit.simulate(SERIES[case], 4.1, step=0.25, backend=b) for b in (name, "native")
     )
     assert list(theirs.t) == list(ours.t)
+    accuracy = SIMULATION_ERROR.get(name, 1e-7)
+    if (name, case) == ("xppaut", "jump at the start"):
+        # XPPAUT is of first order here, and must say how far that gets it.
+        accuracy = float(theirs.warnings[0].split()[-1].rstrip("."))
+    else:
+        assert theirs.warnings == ()
     for state, column in ours.state.items():
-        error = 3 * SIMULATION_ERROR.get(name, 1e-7) * np.abs(column).max()
+        error = 3 * accuracy * np.abs(column).max()
         assert theirs.state[state] == pytest.approx(column, abs=error)
 
 
@@ -138,7 +144,7 @@ def test_special_points(name, case):
         assert point.state == pytest.approx(reference.state, rel=1e-5, abs=1e-6)
         assert (point.crossing, point.omega) == (
             reference.crossing,
-            pytest.approx(reference.omega, rel=1e-5),
+            reference.omega and pytest.approx(reference.omega, rel=1e-5),
         )
     assert sorted(diagram.branches[0].ends) == sorted(own.branches[0].ends)
     assert set(diagram.branches[0].unstable) == set(own.branches[0].unstable)

@@ -16,9 +16,13 @@ from bifkit.results.figures import marks, style
 def figure(result: Diagram) -> Figure:
     """A panel for each of the first states, with one legend."""
     names = result.model.states[: style.MOST_PANELS]
-    page, axes = style.panels(result.model, len(names))
-    for ax, name in zip(axes, names, strict=True):
+    cycles = any(branch.type == "cycle" for branch in result.branches)
+    names = names[: style.MOST_PANELS - cycles]
+    page, axes = style.panels(result.model, len(names) + cycles)
+    for ax, name in zip(axes, names, strict=False):
         draw(result, ax, name, legend=False)
+    if cycles:
+        _draw_period(result, axes[-1])
     style.share_x(axes)
     page.legend(
         handles=_legend(result), loc="outside lower center", ncols=4, frameon=False, fontsize=9
@@ -40,15 +44,34 @@ def draw(result: Diagram, ax: Axes, name: str, *, legend: bool = True) -> Axes:
         ax.set_ylabel(f"{style.symbol(name)} at the start of a period")
     ax.margins(y=0.12)
     style.tidy(ax)
-    places = []
-    for point in result.points:
-        branch, x = result.branches[point.branch], point.parameters[parameter]
-        switches = not branch.unstable[branch.parameters[parameter] == x].all()
-        places.append(marks.Place(point.type, x, _height(result, point, name), switches))
-    marks.draw(ax, places)
+    marks.draw(ax, [_place(result, p, _height(result, p, name)) for p in result.points])
     if legend:
         ax.legend(handles=_legend(result), frameon=False, fontsize=8)
     return ax
+
+
+def _draw_period(result: Diagram, ax: Axes) -> None:
+    ((parameter, limits),) = result.settings["vary"].items()
+    colours = _colours(result)
+    for branch in result.branches:
+        if branch.period is not None:
+            colour = colours[_family(result, branch)]
+            stroke(ax, branch, branch.parameters[parameter], branch.period, colour)
+    ax.set(xlim=limits, xlabel=style.symbol(parameter), ylabel="period")
+    ax.margins(y=0.12)
+    style.tidy(ax)
+    periods = [
+        (p, p.period or (p.type == "hopf" and p.omega and 2 * np.pi / p.omega))
+        for p in result.points
+    ]
+    marks.draw(ax, [_place(result, point, period) for point, period in periods if period])
+
+
+def _place(result: Diagram, point: SpecialPoint, height: float) -> marks.Place:
+    ((parameter, x),) = point.parameters.items()
+    branch = result.branches[point.branch]
+    switches = not branch.unstable[branch.parameters[parameter] == x].all()
+    return marks.Place(point.type, x, height, switches)
 
 
 def stroke(ax: Axes, branch: Branch, x: Floats, y: Floats, colour: str) -> None:
@@ -86,7 +109,12 @@ def _family(result: Diagram, branch: Branch) -> str:
     """What the legend calls a branch."""
     if branch.type == "pulsed":
         return f"period {next(iter(branch.iterates.values())).shape[1] if branch.iterates else 1}"
-    return "equilibrium" if branch.type == "equilibrium" else "cycle (min, max)"
+    if branch.type == "equilibrium":
+        return "equilibrium"
+    laps = 1
+    while branch.parent is not None and result.branches[branch.parent].type == "cycle":
+        laps, branch = laps * (2 if branch.ends[0] == "flip" else 1), result.branches[branch.parent]
+    return "cycle (min, max)" if laps == 1 else f"cycle ×{laps}"
 
 
 def _colours(result: Diagram) -> dict[str, str]:

@@ -17,6 +17,12 @@ _KINDS = {
     "branch_point": ("BP", "branch point", "P"),
     "flip": ("PD", "flip (period doubling)", "D"),
     "torus": ("NS", "torus", "h"),
+    "double_hopf": ("HH", "double Hopf", "o"),
+    "generalised_hopf": ("GH", "generalised Hopf", "D"),
+    "bogdanov_takens": ("BT", "Bogdanov–Takens", "s"),
+    "zero_hopf": ("ZH", "zero-Hopf", "p"),
+    "double_zero": ("ZZ", "two thresholds", "X"),
+    "cusp": ("CP", "cusp", "^"),
 }
 _CROWDED = (0.05, 0.09)
 """Labels closer than these fractions of the width and height would overlap."""
@@ -29,6 +35,11 @@ class Place(NamedTuple):
     x: float
     y: float
     prominent: bool = True
+
+
+def title(kind: str) -> str:
+    """What a legend calls a kind of point."""
+    return _KINDS[kind][1]
 
 
 def _look(kind: str) -> dict[str, Any]:

@@ -34,13 +34,23 @@ def judge(evidence: Evidence, statement: Statement, limits: Range | None, within
     if statement.form == "=" or statement.form in _SIGNS:
         return _comparison(evidence, statement, limits, within)
     try:
-        if statement.form != "exists":
+        if statement.parameter:
             return _for_all(evidence, statement, limits)
         found = value_of(evidence, statement.operands[0], limits)
     except NoSuchPoint as missing:
         return _absent(missing, covered=limits is not None)
     text = f"{statement.operands[0].call} = {number(found.value)}{_sources(found)}"
-    return Ruling("confirmed", text, computed=found.value)
+    if statement.form == "exists":
+        return Ruling("confirmed", text, computed=found.value)
+    (search,) = found.searches.values()
+    node = search.point.node if search.point else None
+    if node is None or node.criticality is None:
+        raise Unsettled(f"{text}, but its criticality is not defined or could not be computed")
+    if node.criticality == "degenerate":
+        raise Unsettled(f"{text}, but it is degenerate: the terms that would decide cancel")
+    size = "" if node.l1 is None else f" (l₁ = {number(node.l1, 5)})"
+    text = f"the point is {node.criticality}{size}; {text}"
+    return Ruling(_holds(node.criticality == statement.form), text, computed=node.l1)
 
 
 def _holds(true: bool) -> str:

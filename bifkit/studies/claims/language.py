@@ -13,6 +13,7 @@ from bifkit.model.text import error_at, quoted, suggestion
 
 POINTS = ("hopf", "fold", "transcritical", "pitchfork", "flip", "torus")
 _MEASURES = ("growth_rate", "multiplier")
+_OF_A_POINT = ("exists", "supercritical", "subcritical")
 _FOR_ALL = ("stable_for_all", "unstable_for_all")
 _FORMS = "A = B, A < B, A > B, stable, unstable, stable_for_all(tau) or exists(hopf(tau))"
 
@@ -54,7 +55,7 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Statement:
-    """`form` is a comparison sign, `stable`, `unstable`, `exists` or one of the `_for_all`."""
+    """`form` is a comparison sign, or the word with which the claim begins."""
 
     form: str
     operands: tuple[Quantity, ...] = ()
@@ -74,12 +75,14 @@ def read_statement(model: Model, text: str) -> Statement:
             raise error_at(text, f"write {tree.text}(tau) or {tree.text}(tau, LOW, HIGH)", tree.at)
         limits = tuple(map(reader.limit, tree.operands[1:]))
         return Statement(tree.text, limits, reader.parameter(tree.operands[0]))
-    if tree.kind == "call" and tree.text == "exists":
+    if tree.kind == "call" and tree.text in _OF_A_POINT:
         points = tuple(map(reader.quantity, tree.operands))
         if len(points) != 1 or not points[0].call or points[0].call.name not in POINTS:
-            raise error_at(text, "exists takes one special point, as in exists(hopf(tau))", tree.at)
+            raise error_at(
+                text, f"{tree.text} takes one point, as in {tree.text}(hopf(tau))", tree.at
+            )
         return Statement(tree.text, points)
-    forms = ("stable", "unstable", "exists", *_FOR_ALL)
+    forms = ("stable", "unstable", *_OF_A_POINT, *_FOR_ALL)
     hint = suggestion(tree.text, forms) if tree.text else ""
     raise error_at(text, f"a claim has the form {_FORMS}{hint * ('did you' in hint)}", tree.at)
 

@@ -42,7 +42,7 @@ class Survey:
 
     def __init__(self, choice: Choice, name: str, low: float, high: float) -> None:
         self.choice, self.name, self.low, self.high = choice, name, low, high
-        self.model = choice.problem.setting.system.model
+        self.model = choice.model
         self._by_tool: dict[str, Continuation] = {}
 
     def _progress(self, point: Point) -> None:

@@ -1,0 +1,79 @@
+"""On which side of a bifurcation the new solutions lie, and whether they are stable there."""
+
+import numpy as np
+
+from bifkit.arrays import Complexes, Floats
+from bifkit.continuation.equilibria import Equilibria
+from bifkit.continuation.problem import Point
+from bifkit.continuation.steady import SteadyProblem
+from bifkit.continuation.stepper import Stuck, correct
+
+_CANCELLED = 1e-9
+"""A coefficient this small beside its terms counts as zero."""
+
+
+def first_lyapunov_coefficient(problem: Equilibria, u: Floats, omega: float) -> tuple[float, str]:
+    """l₁ = Re c₁/ω at a Hopf point, and the criticality that it means.
+
+    With φ(θ) = q·exp(iωθ), |q| = 1, p·Δ'(iω)·q = 1, and B, C the second and third derivatives,
+
+        c₁ = p·(B(φ̄, h₂₀) + 2·B(φ, h₁₁) + C(φ, φ, φ̄))/2,
+        h₂₀ = exp(2iωθ)·Δ(2iω)⁻¹·B(φ, φ),   h₁₁ = Δ(0)⁻¹·B(φ, φ̄).
+    """
+    system, linear = problem.setting.system, problem.linearisation(u)
+    equations = system.equations
+    x, p = problem.split(u)
+    inputs, lags = system.resting(x, p), system.constants(p).lags[equations.tap_lag]
+
+    def wave(vector: Complexes, lam: complex) -> Complexes:
+        return np.asarray(vector[equations.tap_state] * np.exp(-lam * lags))
+
+    def form(*directions: Complexes) -> Complexes:
+        return equations.rate_field.derivative(system.taps, inputs, directions)
+
+    lam = 1j * omega
+    q, project = linear.eigenvectors(lam)
+    phi = wave(q, lam)
+    try:
+        h20 = wave(linear.solve(2 * lam, form(phi, phi)), 2 * lam)
+        h11 = wave(linear.solve(0, form(phi, phi.conj()), form(-lags * phi, phi.conj())), 0)
+    except np.linalg.LinAlgError:
+        return np.nan, "degenerate"
+    parts = [form(phi.conj(), h20) / 2, form(phi, h11), form(phi, phi, phi.conj()) / 2]
+    terms = np.array([project @ part for part in parts])
+    total = float(terms.sum().real)
+    if not abs(total) > _CANCELLED * np.abs(terms).sum():
+        return total / omega, "degenerate"
+    return total / omega, "supercritical" if total < 0 else "subcritical"
+
+
+def of_transcritical(branches: tuple[Point, Point], level: float) -> str | None:
+    """Supercritical if the critical value is stable on the half branch where a state turns positive.
+
+    `branches` are the two through the point, and `level` is the critical value there.
+    """
+    for start in branches:
+        problem = start.problem
+        if not (isinstance(problem, SteadyProblem) and problem.setting.system.model.nonnegative):
+            return None
+        absent = problem.tidy(start.u) == 0
+        rising = (start.tangent[: problem.n] / problem.sizes)[absent]
+        if np.abs(rising).max(initial=0.0) > 1e-7:
+            return along(start, float(np.sign(rising[np.argmax(np.abs(rising))])), level)
+    return None
+
+
+def along(start: Point, sign: float, level: float) -> str:
+    """The criticality, from the critical value a little way along a branch from its birth."""
+    problem = start.problem
+    border = start.tangent * problem.weights(start.u)
+    for distance in 10.0 ** np.arange(-5, 0):
+        try:
+            u = correct(problem, start.u + sign * distance * start.tangent, border)[0]
+        except Stuck:
+            continue
+        spectrum = problem.spectrum(u, np.array([complex(level)]))
+        growth = spectrum.growth(problem.follow(u, np.array([complex(level)])))[0]
+        if abs(growth) > 30 * spectrum.noise:
+            return "supercritical" if growth < 0 else "subcritical"
+    return "degenerate"

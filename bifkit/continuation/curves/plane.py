@@ -1,0 +1,220 @@
+"""A diagram in two parameters: lines across the box give seeds, and each new seed gives a curve."""
+
+import cmath
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bifkit.arrays import Floats
+from bifkit.continuation.choice import Choice, choose
+from bifkit.continuation.curves.events import codimension_two
+from bifkit.continuation.curves.problem import Curve
+from bifkit.continuation.events import Event
+from bifkit.continuation.problem import Axis, Point
+from bifkit.continuation.steady import Setting, SteadyProblem
+from bifkit.continuation.stepper import correct_at, inspect, unit
+from bifkit.continuation.tracing import Trace, Watch, same_solution, trace_both_ways
+from bifkit.continuation.tree import FIRST_STEP, Limb, Node, Tree, in_range, planted
+from bifkit.errors import BifkitError, NumericsError
+from bifkit.model.system import System
+from bifkit.settings import LIMITS
+
+_LINES = (0.031, 0.263, 0.497, 0.739, 0.971)
+"""Where lines cross each range. They avoid round values, at which models tend to be special."""
+_SAMPLES = np.linspace(0.005, 0.995, 60)
+
+
+@dataclass
+class Plane:
+    """The curves in a box of two parameters, in the form of a tree without parents."""
+
+    ranges: Mapping[str, tuple[float, float]]
+    depth: int
+    progress: Callable[[Point], None]
+    found: Tree = field(default_factory=Tree)
+    samples: list[tuple[float, float, bool]] = field(default_factory=list)
+    """Points on the lines, and whether the analysed branch has a stable state at each."""
+    warnings: list[str] = field(default_factory=list)
+
+    def explore(self, choice: Choice) -> None:
+        """Trace every curve that crosses one of the lines."""
+        self._names = list(self.ranges)
+        model = choice.model
+        self._marks = {}
+        for name, (low, high) in self.ranges.items():
+            own = min(max(model.parameters[name], low), high)
+            self._marks[name] = (own, *(low + (high - low) * share for share in _LINES))
+        axes = [Axis(*span, *span, self._marks[name]) for name, span in self.ranges.items()]
+        self._setting = Setting.of(System(model, self._names), tuple(axes))
+        try:
+            for index, start, with_cycles in self._lines(choice):
+                self._line(index, start, with_cycles=with_cycles)
+        except KeyboardInterrupt:
+            self.found.stopped = True
+        self._add_ends()
+
+    def _planted(self, choice: Choice, name: str) -> Tree:
+        tree = planted(choice, name, self.ranges[name], self.progress, self._marks[name])
+        if tree.interrupted:
+            raise KeyboardInterrupt
+        return tree
+
+    def _lines(self, choice: Choice) -> Iterator[tuple[int, Choice, bool]]:
+        """Which parameter varies on each line, the state to start from, and whether to trace cycles.
+
+        A line starts on the analysed branch. Where that does not reach, and other branches are
+        wanted, it starts at the state that would be chosen there.
+        """
+        for name in self._names:
+            if choice.model.parameters[name] != self._marks[name][0]:
+                choice = (
+                    self._moved(choice, self._planted(choice, name), name, self._marks[name][0])
+                    or choice
+                )
+        for index in (0, 1):
+            other = self._names[1 - index]
+            across, marks = self._planted(choice, other), self._marks[other]
+            far = marks[2] if marks[0] > marks[3] else marks[4]
+            for value in marks:
+                if start := self._moved(choice, across, other, value):
+                    yield index, start, value in (marks[0], far)
+
+    def _moved(self, choice: Choice, tree: Tree, name: str, value: float) -> Choice | None:
+        model, trace = choice.model.set({name: value}), tree.limbs[0].trace
+        for stop in [*trace.sheet, *trace.stops]:
+            if stop.point.parameters[0] == value:
+                return choice.moved(model, stop.point.u[:-1])
+        try:
+            return replace(choose(System(model)), analysed=False) if self.depth else None
+        except BifkitError:
+            return None
+
+    def _line(self, index: int, start: Choice, *, with_cycles: bool) -> None:
+        name, other = self._names[index], self._names[1 - index]
+        fixed = start.model.parameters[other]
+        try:
+            tree = self._planted(start, name)
+        except NumericsError as failure:
+            self.warnings.append(
+                f"The line {other} = {fixed:.6g} could not be searched: {failure}."
+            )
+            return
+        if start.analysed:
+            self._sample(tree.limbs[0].trace, index, fixed)
+        tree.grow(self.depth - (not start.analysed), cycles=with_cycles)
+        if any(limb.trace.doubts for limb in tree.limbs) or tree.failures:
+            self.warnings.append(
+                f"A branch on the line {other} = {fixed:.6g} could not be followed in full, so curves "
+                f"may be missing; a diagram in {name} alone at that value says why."
+            )
+        for node in tree.nodes:
+            if in_range(node.event.point) and not (tree.interrupted or self.found.interrupted):
+                self._seed(node, index, fixed)
+        if tree.interrupted or self.found.interrupted:
+            raise KeyboardInterrupt
+
+    def _sample(self, trace: Trace, index: int, fixed: float) -> None:
+        low, high = self.ranges[self._names[index]]
+        values = np.array([stop.point.parameters[0] for stop in trace.stops])
+        counts = np.array([stop.unstable for stop in trace.stops])
+        calm = np.maximum(counts[:-1], counts[1:]) == 0
+        for value in low + (high - low) * _SAMPLES:
+            stable = bool(np.any(calm & ((values[:-1] - value) * (values[1:] - value) <= 0)))
+            self.samples.append((fixed, value, stable) if index else (value, fixed, stable))
+
+    def _seed(self, node: Node, index: int, fixed: float) -> None:
+        """Trace the curve through a special point of a line, unless it is known."""
+        point = node.event.point
+        if node.onward:
+            # The branch on which more states are absent stays regular through the point.
+            point = max((point, node.onward), key=_absent)
+        place = f"{self._names[1 - index]} = {fixed:.6g}, {self._names[index]} = {point.u[-1]:.6g}"
+        crossing = node.kind not in ("hopf", "fold", "flip", "torus")
+        if node.event.multiplicity > 1 or (
+            crossing and (node.kind == "branch_point" or not _absent(point))
+        ):
+            self.warnings.append(
+                f"The {node.kind} point at {place} is of a kind that is not continued."
+            )
+            return
+
+        def lifted(vector: Floats, value: float) -> Floats:
+            return np.insert(vector, len(vector) - index, value)
+
+        curve = Curve(point.problem.within(self._setting), node.kind, lifted(point.tangent, 0.0))
+        angle = abs(cmath.phase(node.event.value)) if node.kind == "torus" else node.omega or 0.0
+        u = curve.outer(lifted(point.u, fixed), angle)
+        if self._known(curve, u, 1 - index):
+            return
+        try:
+            if len(self.found.limbs) >= LIMITS.branches:
+                raise NumericsError(f"the limit of {LIMITS.branches} curves was reached")
+            start = inspect(curve, *correct_at(curve, u, -1 - index))
+            rebase = curve.rebased(start.u, start.tangent)
+            tangent = unit(rebase.problem, rebase.u, rebase.carry(start.tangent))
+            start = (
+                Point(rebase.problem, rebase.u, tangent, start.spectrum)
+                if not rebase.moved
+                else start
+            )
+        except NumericsError as failure:
+            self.warnings.append(
+                f"No curve could be started from the {node.kind} point at {place}: {failure}."
+            )
+            return
+        trace = trace_both_ways(start, FIRST_STEP, Watch(codimension_two, progress=self.progress))
+        self.found.limbs.append(Limb(trace, None, 0))
+        self.found.failures += trace.failures
+        for event in trace.events:
+            self._add(event, len(self.found.limbs) - 1)
+
+    def _known(self, curve: Curve, u: Floats, fixed: int) -> bool:
+        """Curves land exactly on every line, so a seed on a known curve is one of its points."""
+        solution = curve.solution(u)
+        return any(
+            stop.point.problem.kind == curve.kind
+            and stop.point.parameters[fixed] == solution.parameters[fixed]
+            and same_solution(stop.point, solution)
+            for limb in self.found.limbs
+            for stop in limb.trace.stops
+        )
+
+    def _add(self, event: Event, limb: int, slack: float = 1.0) -> None:
+        point = event.point
+        solution = point.problem.solution(point.u)
+        spans = slack * point.problem.scale(point.u)[-2:]
+        plain = replace(solution, omega=None)
+        for node in self.found.nodes:
+            alike = {node.kind, event.kind} <= {
+                "bogdanov_takens",
+                "double_zero",
+            } or node.kind == event.kind
+            if alike and plain.same(
+                replace(node.solution, omega=None), slack * point.problem.sizes, spans
+            ):
+                return
+        self.found.nodes.append(Node(event, event.kind, limb, solution))
+
+    def _add_ends(self) -> None:
+        """A curve of Hopf points whose frequency falls to zero ends in a Bogdanov–Takens point."""
+        for number, limb in enumerate(self.found.limbs):
+            trace = limb.trace
+            for end, index in zip(trace.ends, (0, -1), strict=True):
+                last = trace.stops[index]
+                curve = last.point.problem
+                if end != "zero_frequency" or curve.room(last.point.u) < 1e-3:
+                    continue
+                assert isinstance(curve, Curve)
+                u = (
+                    last.point.u
+                    + curve.way_to_real(last.point.u, last.point.tangent) * last.point.tangent
+                )
+                u[-3] = 0.0
+                point = Point(curve, u, last.point.tangent)
+                trace.stops.insert(len(trace.stops) if index else 0, last._replace(point=point))
+                self._add(Event("bogdanov_takens", point, 1.0), number, slack=100.0)
+
+
+def _absent(point: Point) -> int:
+    return int(point.problem.zero.sum()) if isinstance(point.problem, SteadyProblem) else 0

@@ -1,0 +1,1 @@
+"""Periodic solutions by piecewise-polynomial collocation."""

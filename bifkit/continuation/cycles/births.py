@@ -1,0 +1,46 @@
+"""The first point and direction of a branch of cycles."""
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats
+from bifkit.continuation.cycles.mesh import FEWEST_INTERVALS, Mesh
+from bifkit.continuation.cycles.problem import Cycles
+from bifkit.continuation.equilibria import Equilibria
+from bifkit.continuation.problem import Point
+from bifkit.continuation.stepper import unit
+
+
+def from_hopf(problem: Equilibria, u: Floats, omega: float) -> Point:
+    """The cycle of no amplitude at a Hopf point, heading along Re(q·exp(2πi·s))."""
+    setting, mesh = problem.setting, Mesh(np.linspace(0, 1, FEWEST_INTERVALS + 1))
+    x = problem.tidy(u)
+    logs = _stay_positive(problem, x)
+    centre = np.where(logs, np.log(np.where(logs, x, 1.0)), x)
+    q = problem.linearisation(u).eigenvectors(1j * omega)[0] / np.where(logs, x, 1.0)
+    wave = (np.exp(2j * np.pi * mesh.nodes)[:, None] * q).real
+    wave *= 1e-3 / np.abs(wave / np.where(logs, 1.0, problem.sizes)).max()
+    period = 2 * np.pi / omega
+    cycles = Cycles(setting, problem.sizes, logs, mesh, centre + wave, period)
+    rest = np.array([*np.zeros(setting.laws.count), np.log(period), *u[problem.n :]])
+    start, direction = np.append(np.tile(centre, mesh.size), rest), np.append(wave, 0 * rest)
+    return Point(cycles, start, unit(cycles, start, direction))
+
+
+def _stay_positive(problem: Equilibria, x: Floats) -> Bools:
+    """The states that can come near zero and cannot cross it."""
+    inflow = problem.setting.absence.rates_at_zero()
+    protected = (inflow == 0).all(axis=0) | ((inflow >= 0).all() and bool(np.all(x >= 0)))
+    return np.asarray(protected & (x > 0) & problem.setting.absence.can_die_out())
+
+
+def from_flip(problem: Cycles, u: Floats) -> Point:
+    """The cycle run through twice, heading along the disturbance that changes sign each period."""
+    monodromy = problem.monodromy(u)
+    values, vectors, _ = monodromy.leading()
+    wave = monodromy.profile(vectors[:, np.argmin(np.abs(values + 1))].real)
+    profile = np.tile(problem.profile(u), (2, 1))
+    rest = u[wave.size :].copy()
+    rest[-len(problem.axes) - 1] += np.log(2)
+    doubled = problem.doubled(profile)
+    start, direction = np.append(profile, rest), np.append([wave, -wave], 0 * rest)
+    return Point(doubled, start, unit(doubled, start, direction))

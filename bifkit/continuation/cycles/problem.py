@@ -1,0 +1,287 @@
+"""Limit cycles as a continuation problem."""
+
+import copy
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from bifkit.arrays import Bools, Complexes, Floats, Ints
+from bifkit.continuation.cycles import floquet
+from bifkit.continuation.cycles.collocation import Collocation, factorised
+from bifkit.continuation.cycles.mesh import DEGREE, Mesh
+from bifkit.continuation.problem import Problem, Rebase, Solution
+from bifkit.continuation.roots import nearest
+from bifkit.continuation.spectrum import Spectrum
+from bifkit.continuation.steady import Setting
+from bifkit.errors import NumericsError
+
+_TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
+"""The highest coefficient allowed in an interval, beside the amplitude. The error is far less."""
+_WANTED_ERROR = 1e-5
+"""The distance of the trivial multiplier from 1 above which the mesh is refined."""
+_MOST_UNSTABLE = 1e6
+"""A multiplier this large drowns the others in discretisation error."""
+_MOST_UNKNOWNS = 12_000
+_PROFILE_SAMPLES = 129
+
+
+class Cycles(Problem):
+    """u = (profile, an unfolding for each conservation law, log T, free parameters).
+
+    Beside collocation there is a phase condition, and each law's mean is held at its level. A law
+    makes one equation redundant, so a constant is added to that equation; it comes out as zero.
+    """
+
+    kind = "cycle"
+    longest_step = 0.12
+    turn = 0.22
+    finest_step = 1e-5
+    accuracy = 1e-10
+    vertical = 1e-6
+    shrinks_to = "hopf"
+    merged = 0.012
+
+    def __init__(
+        self,
+        setting: Setting,
+        sizes: Floats,
+        logs: Bools,
+        mesh: Mesh,
+        reference: Floats,
+        period: float,
+    ) -> None:
+        """The phase is held to that of the profile `reference`; `period` is the one at birth."""
+        self.setting, self.axes, self.sizes, self.logs = setting, setting.axes, sizes, logs
+        self.n, self._first_period, self._tolerance = len(sizes), period, _TOLERANCE
+        self._basis: Floats | None = None
+        self._error = self._largest = 0.0
+        """Of the multipliers last computed."""
+        self._use(mesh, reference)
+
+    def _use(self, mesh: Mesh, reference: Floats) -> None:
+        self.mesh, self._values = mesh, mesh.size * self.n
+        self._last: tuple[bytes, Collocation] | None = None
+        self._state_scale = np.maximum(
+            np.where(self.logs, 1.0, self.sizes), np.ptp(reference, axis=0) / 2
+        )
+        stencil = mesh.at_points
+        speeds = mesh.read(reference, stencil, slopes=True)
+        weighted = speeds * mesh.shares[:, None] / self._state_scale**2
+        phase = np.zeros((mesh.size, self.n))
+        np.add.at(phase, stencil.nodes % mesh.size, stencil.values[:, :, None] * weighted[:, None])
+        self._phase = phase.ravel() / (np.abs(phase * self._state_scale).sum() or 1.0)
+        self._phase_level = float(self._phase @ reference.ravel())
+        self._shift = mesh.read(reference, mesh.stencil(mesh.nodes), slopes=True).ravel()
+
+    def on(self, mesh: Mesh, reference: Floats) -> Self:
+        """The same problem on another mesh, or with another reference."""
+        problem = copy.copy(self)
+        problem._use(mesh, reference)
+        return problem
+
+    def doubled(self, profile: Floats) -> Self:
+        """The problem for twice the period, with the phase of `profile`."""
+        problem = self.on(self.mesh.twice(), profile)
+        problem.shrinks_to, problem._first_period = "flip", 2 * self._first_period
+        return problem
+
+    def within(self, setting: Setting) -> Self:
+        problem = copy.copy(self)
+        problem.setting, problem.axes, problem._last = setting, setting.axes, None
+        return problem
+
+    def profile(self, u: Floats) -> Floats:
+        """The values of y at the nodes."""
+        return u[: self._values].reshape(-1, self.n)
+
+    def period(self, u: Floats) -> float:
+        """The period."""
+        return float(np.exp(u[-len(self.axes) - 1]))
+
+    def _collocation(self, u: Floats) -> Collocation:
+        if self._last is None or self._last[0] != u.tobytes():
+            system, p = self.setting.system, self.setting.parameters(u)
+            found = Collocation(system, self.mesh, self.logs, self.profile(u), self.period(u), p)
+            self._last = u.tobytes(), found
+        return self._last[1]
+
+    def _excess(self, u: Floats) -> Floats:
+        """The mean of each conserved quantity, less its level."""
+        laws, found = self.setting.laws, self._collocation(u)
+        mean = self.mesh.shares @ laws.amounts(found.inputs)[0]
+        return np.asarray(laws.weights(found.p) @ mean - laws.levels(found.p))
+
+    def _system(self, u: Floats) -> tuple[Floats, Ints, Ints, Floats]:
+        """The residual, and the rows, columns and values of its Jacobian."""
+        laws, n, size = self.setting.laws, self.n, self._values
+        found = self._collocation(u)
+        entries, residual = found.entries, found.residual.copy()
+        residual[:, laws.pivots] += u[size : size + laws.count]
+        every, columns = np.arange(size), found.columns
+        parts = [
+            (entries.rows, n * (entries.nodes % self.mesh.size) + entries.states, entries.values),
+            (every[:, None], size + laws.count + np.arange(columns.shape[1]), columns),
+            (np.array(size), every, self._phase),
+        ]
+        conditions = [self._phase @ u[:size] - self._phase_level]
+        if laws.count:
+            parts += self._law_entries(u, found)
+            conditions += list(self._excess(u))
+        flat = [[a.ravel() for a in np.broadcast_arrays(*part)] for part in parts]
+        rows, places, values = (np.concatenate(arrays) for arrays in zip(*flat, strict=True))
+        return np.append(residual, conditions), rows, places, values
+
+    def _law_entries(self, u: Floats, found: Collocation) -> list[tuple[Ints, Ints, Floats]]:
+        laws, n, size = self.setting.laws, self.n, self._values
+        slopes = laws.weights(found.p) @ laws.amounts(found.inputs)[1]
+        parts = []
+        for k, pivot in enumerate(laws.pivots):
+            by_tap = found.by_log_tap(slopes[:, k]) * self.mesh.shares[:, None]
+            taps = np.flatnonzero(by_tap.any(axis=0))
+            law = found.spread(np.array([[size + 1 + k]]), taps, by_tap[:, taps])
+            parts.append((law.rows, n * (law.nodes % self.mesh.size) + law.states, law.values))
+            parts.append((np.arange(pivot, size, n), np.array(size + k), np.array(1.0)))
+        # The period and the parameters only steer Newton's method here, so they are differenced.
+        excess, scale = self._excess(u), self.scale(u)
+        for index in range(size + laws.count, len(u)):
+            moved = u.copy()
+            moved[index] += 1e-7 * scale[index]
+            change = (self._excess(moved) - excess) / (1e-7 * scale[index])
+            parts.append((size + 1 + np.arange(laws.count), np.array(index), change))
+        return parts
+
+    def linearise(self, u: Floats) -> tuple[Floats, Floats]:
+        residual, rows, columns, values = self._system(u)
+        return residual, sparse.coo_array(
+            (values, (rows, columns)), (len(residual), len(u))
+        ).toarray()
+
+    def bordered(self, u: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
+        residual, rows, columns, values = self._system(u)
+        size, count, scale = len(u), len(borders), self.scale(u)
+        rows = np.append(rows, np.repeat(len(residual) + np.arange(count), size))
+        columns = np.append(columns, np.tile(np.arange(size), count))
+        values = np.append(values, borders) * scale[columns]
+        norms = np.bincount(rows, np.abs(values), size)
+        sides = np.zeros((size, 1 + count))
+        sides[:, 0], sides[-count:, 1:] = -np.append(residual, defects), np.eye(count)
+        solved = (
+            factorised(rows, columns, values / norms[rows], size)(sides / norms[:, None]).T * scale
+        )
+        return solved[0], solved[1:]
+
+    def scale(self, u: Floats) -> Floats:
+        unfolding = self._state_scale[self.setting.laws.pivots]
+        rest = [*unfolding, 1.0, *self.setting.spans(u)]
+        return np.append(np.tile(self._state_scale, self.mesh.size), rest)
+
+    def weights(self, u: Floats) -> Floats:
+        shares = np.ones(len(u))
+        shares[: self._values] = np.repeat(self.mesh.widths / DEGREE, DEGREE * self.n)
+        return np.asarray(shares / self.scale(u) ** 2)
+
+    def monodromy(self, u: Floats) -> floquet.Monodromy:
+        """The monodromy operator."""
+        return floquet.Monodromy(self._collocation(u).entries, self.mesh.size, self._state_scale)
+
+    def _multipliers(self, u: Floats) -> tuple[Complexes, float]:
+        try:
+            with np.errstate(all="ignore"):
+                values, _, self._basis = self.monodromy(u).leading(self._basis)
+        except np.linalg.LinAlgError:
+            raise NumericsError("the cycle's multipliers are too large to be computed") from None
+        return floquet.without_trivial(values, 1 + self.setting.laws.count)
+
+    def spectrum(self, u: Floats, seeds: Complexes) -> Spectrum:
+        values, self._error = self._multipliers(u)
+        moduli = np.abs(values)
+        self._largest = moduli.max(initial=0.0)
+        kept = values[moduli > 2 * floquet.NEGLIGIBLE]
+        # Zero stands for all the negligible multipliers.
+        return Spectrum(
+            np.append(kept, 0.0), True, 1e-7 + min(3 * self._error, 0.1), error=self._error
+        )
+
+    def follow(self, u: Floats, guesses: Complexes) -> Complexes:
+        return np.where(
+            guesses == 0, 0.0, nearest(np.append(self._multipliers(u)[0], 0.0), guesses)
+        )
+
+    def states(self, values: Floats) -> Floats:
+        """The states for rows of y."""
+        return np.where(self.logs, np.exp(np.where(self.logs, values, 0.0)), values)
+
+    def solution(self, u: Floats) -> Solution:
+        profile, period = self.profile(u), self.period(u)
+        times = self.mesh.spread(_PROFILE_SAMPLES)
+        rows = self.states(np.vstack([*self.mesh.extremes(profile), self.mesh.at(profile, times)]))
+        rows[:, np.abs(rows).max(axis=0) < 1e-11 * self.sizes] = 0.0
+        parameters = u[-len(self.axes) :]
+        return Solution(
+            parameters, rows[2], period, rows[0], rows[1], profile=(period * times, rows[2:])
+        )
+
+    def amplitude(self, u: Floats, tangent: Floats) -> tuple[float, float]:
+        """The distance from a constant or, for a doubled cycle, between its two halves."""
+
+        def swing(vector: Floats) -> Floats:
+            profile = self.profile(vector)
+            values = self.mesh.read(profile, self.mesh.at_points)
+            if self.shrinks_to == "hopf":
+                return np.asarray((values - self.mesh.shares @ values) / self._state_scale)
+            return (values - self.mesh.at(profile, self.mesh.points + 0.5)) / (
+                2 * self._state_scale
+            )
+
+        gap, change = swing(u), swing(tangent)
+        size = float(np.sqrt(self.mesh.shares @ (gap**2).sum(axis=1)))
+        return size, float(self.mesh.shares @ (gap * change).sum(axis=1)) / size if size else 0.0
+
+    def ending(self, u: Floats, tangent: Floats) -> str | None:
+        count, profile = len(self.axes), self.profile(u)
+        heading = np.abs(tangent[-count:] / self.setting.spans(u)).max()
+        growth = self.period(u) / self._first_period
+        if growth > 1e3 or (growth > 2 and heading < 1e-4 * tangent[-count - 1]):
+            return "infinite_period"
+        if np.any((profile.min(axis=0) < np.log(self.sizes) - 230) & self.logs):
+            return "vanishing"
+        if np.abs(self.states(profile)).max() > 1e4 * self.sizes.max():
+            return "unbounded"
+        if self._largest > _MOST_UNSTABLE or (self._largest > 100 and self._error > 1e-3):
+            return "unstable"
+        return super().ending(u, tangent)
+
+    def rebased(self, u: Floats, tangent: Floats) -> Rebase:
+        profile = self.profile(u)
+        swings = np.ptp(profile, axis=0) / self._state_scale
+        sizes = np.maximum(swings, 0.01 * swings.max()) * self._state_scale
+        # An error in a logarithm is a relative error, however deep the trough.
+        roughness = self.mesh.roughness(
+            profile / np.where(self.logs, np.minimum(sizes, 10.0), sizes)
+        )
+        tolerance = self._tolerance
+        if self._error > _WANTED_ERROR:
+            tolerance = max(_FINEST_TOLERANCE, min(tolerance, roughness.max()) / 5)
+        elif self._error < _WANTED_ERROR / 1000:
+            tolerance = min(_TOLERANCE, 2 * tolerance)
+        mesh = self.mesh.adapted(
+            roughness, tolerance, max(20, min(300, _MOST_UNKNOWNS // (DEGREE * self.n)))
+        )
+
+        def carry(vector: Floats) -> Floats:
+            if mesh is self.mesh:
+                return vector
+            return np.append(self.mesh.at(self.profile(vector), mesh.nodes), vector[self._values :])
+
+        problem = self.on(mesh, carry(u)[: mesh.size * self.n].reshape(-1, self.n))
+        problem._tolerance = tolerance
+        return Rebase(
+            problem, carry(u), lambda v: problem._in_phase(carry(v)), mesh is not self.mesh
+        )
+
+    def _in_phase(self, direction: Floats) -> Floats:
+        """A direction, less the shift in time that the phase condition forbids."""
+        size = self._values
+        shift = self._shift * (self._phase @ direction[:size]) / (self._phase @ self._shift)
+        return np.append(direction[:size] - shift, direction[size:])
