@@ -1,6 +1,7 @@
 """Continuation by DDE-BifTool under Octave."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def _octave() -> str | None:
 
 
 class DdeBiftool(Backend):
-    """DDE-BifTool's steady-state branches, with its Hopf and fold points."""
+    """DDE-BifTool's steady-state branches, their special points, and the cycles born on them."""
 
     name = "ddebiftool"
     abilities = frozenset({"diagram", "export"})
@@ -53,8 +54,13 @@ class DdeBiftool(Backend):
 
 def _script(reduced: Reduced) -> str:
     model, equations = reduced.request.model, reduced.system.equations
-    write = Writer(model, _OCTAVE, lambda state, lag: state)
-    words = {tap: f"{write.states[i]}({j + 1})" for (i, j), tap in reduced.taps.items()}
+    writer = Writer(model, _OCTAVE, lambda state, lag: state)
+
+    def write(value: Expr) -> str:
+        """With operators that work element by element."""
+        return re.sub(r"[*/^]", r" .\g<0> ", writer(value))
+
+    words = {tap: f"{writer.states[i]}({j + 1}, :)" for (i, j), tap in reduced.taps.items()}
     free = equations.parameters[reduced.system.free[0]]
     # DDE-BifTool needs a delay, so a model without one gets a delay that nothing reads.
     lags = equations.lags[1:] or [equations.lags[0] + 1]
@@ -62,28 +68,30 @@ def _script(reduced: Reduced) -> str:
     def column(values: list[Expr]) -> str:
         return "[" + "; ".join(f"({write(value)})" for value in values) + "]"
 
-    with write.calling(words):
+    with writer.calling(words):
         slopes = [
-            f"J({row + 1}, {reduced.kept.index(i) + 1}, {j + 1}) = {write(rate.diff(tap))};"
+            f"J({row + 1}, {reduced.kept.index(i) + 1}, {j + 1}, :) = {write(rate.diff(tap))};"
             for row, rate in enumerate(reduced.rates)
             for (i, j), tap in reduced.taps.items()
             if tap in rate.free_symbols
         ]
-        rates = block((f"f({k + 1}, 1) = {write(r)};" for k, r in enumerate(reduced.rates)), 2)
+        rates = block((f"f({k + 1}, 1, :) = {write(r)};" for k, r in enumerate(reduced.rates)), 2)
         populations = column(reduced.states) if model.nonnegative else "0"
-    parameters = [f"{name} = par({k + 1});" for k, name in enumerate(write.parameters)]
+    parameters = [f"{name} = par({k + 1});" for k, name in enumerate(writer.parameters)]
     states = [
-        f"{write.states[i]} = sizes({k + 1})*xx({k + 1}, :);" for k, i in enumerate(reduced.kept)
+        f"{writer.states[i]} = sizes({k + 1}) * reshape(xx({k + 1}, :, :), columns(xx), []);"
+        for k, i in enumerate(reduced.kept)
     ]
     return source.fill(
         "ddebiftool.txt",
-        heading=write.heading("%", "DDE-BifTool"),
+        heading=writer.heading("%", "DDE-BifTool"),
         values=block(
-            f"par({k + 1}) = {v!r};  % {n}" for k, (n, v) in enumerate(write.parameters.items())
+            f"par({k + 1}) = {v!r};  % {n}" for k, (n, v) in enumerate(writer.parameters.items())
         ),
         free=reduced.system.free[0] + 1,
         low=reduced.limits[0],
         high=reduced.limits[1],
+        cycles=int(reduced.request.depth > 0),
         start=reduced.start.tolist(),
         sizes=reduced.sizes.tolist(),
         parameters=block(parameters, 2),

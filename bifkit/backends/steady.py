@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,9 @@ from bifkit.model.field import Field
 from bifkit.model.laws import Laws
 from bifkit.model.system import System
 from bifkit.results.diagram import Branch, SpecialPoint
+from bifkit.results.wording import listing
+
+Row = dict[str, Any]
 
 
 class Reduced:
@@ -70,71 +74,103 @@ class Reduced:
         """Expressions in the kept states only."""
         return [value.xreplace(self._implied) for value in values]
 
-    def _whole_states(self, rows: list[dict[str, Any]]) -> Floats:
+    @cached_property
+    def _whole(self) -> Field:
         equations = self.system.equations
-        field = Field(
+        return Field(
             [*(equations.states[i] for i in self.kept), *equations.parameters], self.states
         )
-        inputs = [[*np.ravel(row["state"]), *self.system.at([row["value"]])] for row in rows]
-        return field(np.array(inputs, dtype=float).reshape(len(rows), len(field.inputs)))
+
+    def _states(self, row: Row) -> Floats:
+        """Every state of a row: one line for a steady state, and many for a cycle's profile."""
+        kept = np.reshape(row["profile" if "profile" in row else "state"], (-1, len(self.kept)))
+        p = self.system.at([row["value"]])
+        return self._whole(np.hstack([kept, np.tile(p, (len(kept), 1))]))
+
+    def _period(self, row: Row) -> float | None:
+        system = self.system
+        return (
+            system.schedule(system.at([row["value"]])).period
+            if system.pulsed
+            else row.get("period")
+        )
+
+    def _inside(self, rows: list[Row]) -> list[Row]:
+        low, high = self.limits
+        return [
+            row
+            for row in rows
+            if low - 1e-12 * (high - low) <= row["value"] <= high + 1e-12 * (high - low)
+        ]
+
+    def _branch(self, number: int, whole: list[Row], ends: Sequence[str]) -> Branch:
+        rows, names = self._inside(whole), self.request.model.states
+        if len(rows) < 2:
+            raise ToolFailure(f"{self.tool} traced no branch in the range of {self.parameter}")
+        states = np.array([self._states(row) for row in rows])
+        cycle, periodic = "profile" in rows[0], self._period(rows[0]) is not None
+        return Branch(
+            id=number,
+            parent=0 if number else None,
+            type="cycle" if cycle else "pulsed" if periodic else "equilibrium",
+            parameters={self.parameter: np.clip([row["value"] for row in rows], *self.limits)},
+            state=dict(zip(names, states[:, 0].T, strict=True)),
+            unstable=np.array([row["unstable"] for row in rows]),
+            period=np.array([self._period(row) for row in rows]) if periodic else None,
+            min=dict(zip(names, states.min(axis=1).T, strict=True)) if cycle else None,
+            max=dict(zip(names, states.max(axis=1).T, strict=True)) if cycle else None,
+            ends=(
+                ends[0] if rows[0] is whole[0] else "range",
+                ends[1] if rows[-1] is whole[-1] else "range",
+            ),
+        )
+
+    def _point(self, number: int, row: Row) -> SpecialPoint:
+        states, named = self._states(row), self.system.named
+        return SpecialPoint(
+            type=row["type"],
+            branch=number,
+            parameters={self.parameter: row["value"]},
+            state=named(states[0]),
+            omega=row.get("omega") or None,
+            crossing=row.get("crossing") or None,
+            error=row.get("error"),
+            period=self._period(row),
+            min=named(states.min(axis=0)) if "profile" in row else None,
+            max=named(states.max(axis=0)) if "profile" in row else None,
+        )
 
     def continuation(self, found: dict[str, Any]) -> Continuation:
         """The result that a script wrote, cut to the range.
 
-        It holds `branch` and `points`, lists of `value`, `state` and `unstable` or `type`, and the
-        `ends` and `warnings`.
+        `branch` and `points` are lists of rows, each a `value` with a `state`. Each of `cycles` has
+        `rows` with a `profile` instead, of which the special ones have a `type`.
         """
-        low, high = self.limits
-        model, name = self.request.model, self.parameter
-        rows = [row for row in found["branch"] if low <= row["value"] <= high]
-        if len(rows) < 2:
-            raise ToolFailure(f"{self.tool} traced no branch in the range of {name}")
-        whole = found["branch"]
-        ends = [
-            end if row is edge else "range"
-            for end, row, edge in zip(
-                found["ends"], (rows[0], rows[-1]), (whole[0], whole[-1]), strict=True
-            )
-        ]
-        periods = [
-            self.system.schedule(self.system.at([r["value"]])).period
-            for r in rows
-            if self.system.pulsed
-        ]
-        branch = Branch(
-            id=0,
-            parent=None,
-            type="pulsed" if periods else "equilibrium",
-            parameters={name: np.array([row["value"] for row in rows])},
-            state=dict(zip(model.states, self._whole_states(rows).T, strict=True)),
-            unstable=np.array([row["unstable"] for row in rows]),
-            period=np.array(periods) if periods else None,
-            ends=(ends[0], ends[1]),
-        )
-        special = [row for row in found["points"] if low <= row["value"] <= high]
-        special.sort(key=lambda row: row["value"])
-        points = tuple(
-            SpecialPoint(
-                type=row["type"],
-                branch=0,
-                parameters={name: row["value"]},
-                state=self.system.named(state),
-                omega=row.get("omega") or None,
-                crossing=row.get("crossing") or None,
-                error=row.get("error"),
-                period=self.system.schedule(self.system.at([row["value"]])).period
-                if periods
-                else None,
-            )
-            for row, state in zip(special, self._whole_states(special), strict=True)
-        )
+        branches = [self._branch(0, found["branch"], found["ends"])]
+        special = sorted(self._inside(found["points"]), key=lambda row: row["value"])
+        points = [self._point(0, row) for row in special]
+        for number, cycles in enumerate(found.get("cycles", ()), start=1):
+            branches.append(self._branch(number, cycles["rows"], ("hopf", cycles["end"])))
+            points += [self._point(number, row) for row in cycles["rows"] if "type" in row]
         warnings = [f"{self.tool}: {text}" for text in found["warnings"]]
-        if self.request.depth and any(point.type in ("branch_point", "flip") for point in points):
-            warnings.append(f"{self.tool} traces the starting branch only, whatever the depth.")
-        return Continuation((branch,), points, tuple(warnings), found.get("settings", {}))
+        unfollowed = {"branch_point", "flip"} | (set() if "cycles" in found else {"hopf"})
+        if (
+            kinds := {
+                p.type
+                for p in points
+                if p.branch < 1 <= self.request.depth or self.request.depth > 1
+            }
+            & unfollowed
+        ):
+            names = listing(sorted(kind.replace("_", " ") for kind in kinds))
+            warnings.append(f"{self.tool} does not follow the branches born at a {names}.")
+        return Continuation(tuple(branches), tuple(points), tuple(warnings), found["settings"])
 
 
 def read_json(path: Path) -> dict[str, Any]:
     """The file that a continuation script writes."""
     found = json.loads(path.read_text())
-    return {key: found[key] for key in ("branch", "points", "ends", "warnings", "settings")}
+    return {
+        **found,
+        **{key: found[key] for key in ("branch", "points", "ends", "warnings", "settings")},
+    }

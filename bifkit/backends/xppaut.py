@@ -185,7 +185,10 @@ def _script(request: SimulationRequest, substeps: int) -> str:
     step = float(request.times[1]) / substeps
     rates = [f"{s}'={short(rate)}" for s, rate in zip(states, equations.rates, strict=True)]
     pulses = list(_pulses(system, write, short, step))
-    histories = zip(states, equations.history, strict=True) if lags.any() else ()
+    # XPPAUT reads the history at the true time, so there the half step has to be put back.
+    with write.calling({TIME: "(t-dt0)"}):
+        pasts = zip(states, equations.history, strict=True) if lags.any() else ()
+        histories = [f"{s}(0)=0+({write(past)})".replace(" ", "") for s, past in pasts]
     return source.fill(
         "xppaut.txt",
         heading=write.heading("#", "XPPAUT"),
@@ -199,7 +202,7 @@ def _script(request: SimulationRequest, substeps: int) -> str:
         equations=source.block([*short.fixed, *rates, *pulses]),
         start=source.block(
             [
-                *(f"{s}(0)=0+({write(past)})".replace(" ", "") for s, past in histories),
+                *histories,
                 *(f"init {s}={value!r}" for s, value in zip(states, initial.tolist(), strict=True)),
             ]
         ),

@@ -48,7 +48,7 @@ def first_lyapunov_coefficient(problem: Equilibria, u: Floats, omega: float) -> 
 
 
 def of_transcritical(branches: tuple[Point, Point], level: float) -> str | None:
-    """Supercritical if the critical value is stable on the half branch where a state turns positive.
+    """Supercritical if the critical value is stable on the half branch where a state is positive.
 
     `branches` are the two through the point, and `level` is the critical value there.
     """

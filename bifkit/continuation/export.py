@@ -43,9 +43,9 @@ def warnings(tree: Tree, names: Sequence[str]) -> Iterator[str]:
         ]
         if doubtful:
             yield (
-                f"At {len(doubtful)} points of a branch, from {place(names, doubtful[0])}, the trivial "
-                "multiplier stays far from 1 although the mesh was refined. Stability there is "
-                "uncertain, and no bifurcations were sought."
+                f"At {len(doubtful)} points of a branch, from {place(names, doubtful[0])}, "
+                "the trivial multiplier stays far from 1 although the mesh was refined. Stability "
+                "there is uncertain, and no bifurcations were sought."
             )
     if tree.interrupted:
         yield "Interrupted; what was traced is kept."

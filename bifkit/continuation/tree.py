@@ -79,12 +79,12 @@ class Tree:
         watch = Watch(progress=self.progress)
         self._add(trace_both_ways(first_point(problem, u), FIRST_STEP, watch), None)
 
-    def grow(self, depth: int, *, cycles: bool = True) -> None:
+    def grow(self, depth: int, only: Callable[[Node], bool] = lambda node: True) -> None:
         """Add the branches born at special points within the range, down to `depth`."""
         for node in self.nodes:
             if self.interrupted:
                 return
-            wanted = self._wanted(node) and (cycles or node.kind != "hopf")
+            wanted = self._wanted(node) and only(node)
             if wanted and not node.spent and self.limbs[node.limb].depth < depth:
                 if len(self.limbs) >= LIMITS.branches:
                     reason = f"the limit of {LIMITS.branches} branches was reached"
@@ -94,6 +94,11 @@ class Tree:
                     self.sprout(node)
                 except KeyboardInterrupt:
                     self.stopped = True
+
+    def changes_stability(self, node: Node) -> bool:
+        """Whether the branch is stable on one side of `node`."""
+        stops = self.limbs[node.limb].trace.stops
+        return not any(stop.unstable for stop in stops if stop.point.u is node.event.point.u)
 
     def _wanted(self, node: Node) -> bool:
         """Whether a point is in the range, or may lead there from a branch that misses it."""
@@ -188,6 +193,7 @@ class Tree:
         if pitchfork is None:
             return replace(node, spent=True)
         level = event.value.real
+        side: str | None
         if pitchfork:
             side = criticality.along(point if event.kind == "pitchfork" else onward, 1.0, level)
         else:

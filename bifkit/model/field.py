@@ -64,7 +64,7 @@ class Field:
         parts = list(itertools.product(*[((1, d.real), (1j, d.imag)) for d in directions]))
         rows = np.array([np.concatenate([inputs, *(v for _, v in choice)]) for choice in parts])
         factors = np.array([math.prod(f for f, _ in choice) for choice in parts], dtype=complex)
-        return factors @ self._forms[count, order](rows)
+        return np.asarray(factors @ self._forms[count, order](rows))
 
     def jacobian(self, columns: Sequence[int]) -> "Jacobian":
         """The derivatives with respect to the inputs numbered `columns`."""

@@ -116,7 +116,7 @@ class Diagram(Result):
         """A figure with a panel for each state and one for the period, or of the plane."""
         from bifkit.results.figures import diagram, plane
 
-        return (plane if len(self.settings["vary"]) == 2 else diagram).figure(self)
+        return plane.figure(self) if len(self.settings["vary"]) == 2 else diagram.figure(self)
 
     def table(self) -> Table:
         """One row for each point of each branch; `point` names the special ones."""

@@ -23,6 +23,6 @@ def export(
     return tool.export(
         ExportRequest(
             simulation=lambda: simulation_request(chosen, until, step, TOLERANCES.simulation, None),
-            diagram=lambda: diagram_request(chosen, vary, 0),
+            diagram=lambda: diagram_request(chosen, vary, 1),
         )
     )

@@ -150,9 +150,17 @@ def test_special_points(name, case):
     assert set(diagram.branches[0].unstable) == set(own.branches[0].unstable)
 
 
+def test_cycles_by_ddebiftool():
+    need("ddebiftool")
+    diagram = bifkit.diagram("mackey_glass", {"tau": (0.3, 1.4)}, depth=1, backend="ddebiftool")
+    _, flip = diagram.points
+    assert (flip.type, flip.branch, diagram.branches[1].ends) == ("flip", 1, ("hopf", "range"))
+    assert [flip.parameters["tau"], flip.period] == pytest.approx([1.3249215, 3.9196496], rel=1e-5)
+
+
 def test_pycont_reports_the_error_of_its_reduction():
     need("pycont")
-    diagram = bifkit.diagram("hutchinson", backend="pycont")
+    diagram = bifkit.diagram("hutchinson", depth=0, backend="pycont")
     (point,) = diagram.points
     assert diagram.settings["nodes"] >= 6
     assert abs(point.parameters["tau"] - math.pi / 2) <= point.error + 1e-8 < 1e-6

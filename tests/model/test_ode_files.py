@@ -49,7 +49,7 @@ def by_xppaut(folder, text, until, steps):
     body = re.split(r"(?im)^\s*d(?:one?)?\s*$", text)[0]
     body = re.sub(r"(?im)^\s*(@|only\b|set\b).*$", "", body.replace("\\\n", ""))
     options = f"total={until},dt={until / steps},nout={steps // 10},bound=1e30"
-    options += ",delay=100" * ("delay(" in body.lower())
+    options += ",delay=50" * ("delay(" in body.lower())
     (folder / "own.ode").write_text(f"{body}\n@ {options}\ndone\n")
     subprocess.run(["xppaut", "-silent", "own.ode"], cwd=folder, capture_output=True, timeout=60)
     return np.loadtxt(folder / "output.dat", ndmin=2)
@@ -75,7 +75,7 @@ def test_xppaut_reads_it_the_same_way(tmp_path):
         ", u[1..3]=1", "\ninit u[1..3]=1"
     )
     text = text.replace("b = .5", "b=.5").replace(" c\n", " c=0\n")
-    assert difference(load(tmp_path, text), by_xppaut(tmp_path, text, 5, 50_000), 5) < 1e-4
+    assert difference(load(tmp_path, text), by_xppaut(tmp_path, text, 5, 400_000), 5) < 1e-4
 
 
 def test_the_command_line_is_case_blind_too(tmp_path, capsys):

@@ -61,7 +61,7 @@ class Plane:
         return tree
 
     def _lines(self, choice: Choice) -> Iterator[tuple[int, Choice, bool]]:
-        """Which parameter varies on each line, the state to start from, and whether to trace cycles.
+        """For each line: the parameter that varies, the start, and whether to trace cycles.
 
         A line starts on the analysed branch. Where that does not reach, and other branches are
         wanted, it starts at the state that would be chosen there.
@@ -102,11 +102,14 @@ class Plane:
             return
         if start.analysed:
             self._sample(tree.limbs[0].trace, index, fixed)
-        tree.grow(self.depth - (not start.analysed), cycles=with_cycles)
+        tree.grow(
+            self.depth - (not start.analysed),
+            lambda node: node.kind != "hopf" or (with_cycles and tree.changes_stability(node)),
+        )
         if any(limb.trace.doubts for limb in tree.limbs) or tree.failures:
             self.warnings.append(
-                f"A branch on the line {other} = {fixed:.6g} could not be followed in full, so curves "
-                f"may be missing; a diagram in {name} alone at that value says why."
+                f"A branch on the line {other} = {fixed:.6g} could not be followed in full, "
+                f"so curves may be missing; a diagram in {name} alone at that value says why."
             )
         for node in tree.nodes:
             if in_range(node.event.point) and not (tree.interrupted or self.found.interrupted):

@@ -37,11 +37,14 @@ class Monodromy:
         )
 
     def __call__(self, histories: Floats) -> Floats:
-        return np.vstack([histories, self._solve(self._forcing @ histories)])[self._source]
+        return np.asarray(np.vstack([histories, self._ahead(histories)])[self._source])
+
+    def _ahead(self, histories: Floats) -> Floats:
+        return self._solve(np.asarray(self._forcing @ histories))
 
     def profile(self, history: Floats) -> Floats:
         """The disturbance that follows from a history, at the nodes of [0, 1)."""
-        ahead = self._solve(self._forcing @ history[:, None]).reshape(-1, self._n)
+        ahead = self._ahead(history[:, None]).reshape(-1, self._n)
         return np.asarray(np.vstack([history[self._starts[:-1]], ahead[:-1]]) * self._scale)
 
     def leading(self, guess: Floats | None = None) -> tuple[Complexes, Complexes, Floats]:

@@ -101,7 +101,7 @@ class Mesh:
         return np.asarray(np.maximum(top, 0.3 * lower ** (DEGREE / (DEGREE - 1))))
 
     def adapted(self, roughness: Floats, tolerance: float, most: int) -> "Mesh":
-        """A mesh with the roughness spread evenly at `tolerance`; this one, if it is near enough."""
+        """A mesh with the roughness spread evenly at `tolerance`; this one, if it nearly is."""
         density = (roughness / tolerance) ** (1 / DEGREE) / self.widths
         density = np.maximum(density, 0.5 * np.maximum(np.roll(density, 1), np.roll(density, -1)))
         density = np.maximum(density, 0.2 * density @ self.widths)

@@ -230,9 +230,8 @@ class Cycles(Problem):
             values = self.mesh.read(profile, self.mesh.at_points)
             if self.shrinks_to == "hopf":
                 return np.asarray((values - self.mesh.shares @ values) / self._state_scale)
-            return (values - self.mesh.at(profile, self.mesh.points + 0.5)) / (
-                2 * self._state_scale
-            )
+            later = self.mesh.at(profile, self.mesh.points + 0.5)
+            return np.asarray((values - later) / (2 * self._state_scale))
 
         gap, change = swing(u), swing(tangent)
         size = float(np.sqrt(self.mesh.shares @ (gap**2).sum(axis=1)))

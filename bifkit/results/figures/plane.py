@@ -35,11 +35,13 @@ def draw(result: Diagram, ax: Axes, *, legend: bool = True) -> Axes:
     (across, width), (upward, height) = result.settings["vary"].items()
     region = stable_region(result)
     if region.any():
-        x, y = np.linspace(*width, _PIXELS), np.linspace(*height, _PIXELS)
+        x, y = (np.linspace(low, high, _PIXELS) for low, high in (width, height))
         ax.contourf(x, y, region.T.astype(float), [0.5, 1.5], colors=_SHADE, zorder=0)
     colours = _colours(result)
     for branch in result.branches:
-        stroke(ax, branch, *branch.parameters.values(), colours[_name(branch)])
+        stroke(
+            ax, branch, branch.parameters[across], branch.parameters[upward], colours[_name(branch)]
+        )
     ax.set(xlim=width, ylim=height, xlabel=style.symbol(across), ylabel=style.symbol(upward))
     style.tidy(ax)
     ax.spines[["top", "right"]].set_visible(True)
@@ -97,7 +99,7 @@ def _colours(result: Diagram) -> dict[str, str]:
 
 
 def _legend(result: Diagram) -> list[Artist]:
-    handles: list[Artist] = [Patch(color=_SHADE, label="steady state stable")]
+    handles: list[Artist] = [Patch(color=_SHADE, label="analysed state stable")]
     handles += [
         Line2D([], [], c=colour, lw=1.8, label=name) for name, colour in _colours(result).items()
     ]

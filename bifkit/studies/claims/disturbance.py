@@ -25,12 +25,12 @@ def by_simulation(tree: Tree, node: Node, tool: Backend | None = None) -> Answer
     Continuation only says where to look and how to sample. The value comes from the growth rates,
     in simulations by `tool` or by bifkit itself.
     """
-    point, stops = node.event.point, tree.limbs[node.limb].trace.stops
+    point = node.event.point
     problem, value = point.problem, float(point.parameters[0])
     assert isinstance(problem, SteadyProblem)
     if not node.event.crossing:
         return Answer(missing="the branch turns here, so there is no state to disturb beyond it")
-    if any(stop.unstable for stop in stops if stop.point.u is point.u):
+    if not tree.changes_stability(node):
         return Answer(missing="the state is unstable on both sides, so no growth rate changes sign")
     limb, axis = tree.limbs[node.limb], problem.axes[0]
     neighbours = [n for n in tree.nodes if n.limb == node.limb and n is not node]

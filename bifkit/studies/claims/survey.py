@@ -158,7 +158,7 @@ class Survey:
     def by_tool(self, tool: Backend, kind: str, index: int) -> Answer:
         """The point number `index` of a kind, by another continuation back end."""
         if kind == "flip" and index > 1:
-            return Answer(missing=f"{tool.name} traces the starting branch only")
+            return Answer(missing=f"{tool.name} does not follow doubled branches")
         if tool.name not in self._by_tool:
             vary = {self.name: (self.low, self.high)}
             self._by_tool[tool.name] = tool.diagram(

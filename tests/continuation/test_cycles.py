@@ -1,0 +1,190 @@
+import math
+
+import cases
+import numpy as np
+import pytest
+from cases import model, values
+
+import bifkit
+
+
+def normal_form(growth, **parameters):
+    """z' = (growth(|z|²) + 2i)·z, with |z|² written as q."""
+    more = {"definitions": {"q": "x^2 + y^2", "g": growth}}
+    return model({"x": "g*x - 2*y", "y": "2*x + g*y"}, more=more, **parameters)
+
+
+def settled_swing(subject, name, until, period):
+    result = bifkit.simulate(subject, until, step=period / 4000, rtol=1e-11)
+    last = result.state[name][-4100:]
+    return [last.min(), last.max()]
+
+
+def test_the_logistic_sir_cycle_matches_ddebiftool():
+    cycles = bifkit.diagram("logistic_sir", {"tau": (0, 12)}).branches[1]
+    assert (cycles.type, cycles.parent, cycles.ends) == ("cycle", 0, ("hopf", "range"))
+    found = [cycles.period[-1], cycles.min["I"][-1], cycles.max["I"][-1], cycles.multiplier[-1]]
+    assert found == pytest.approx([45.401812, 5.699566, 20.771268, 0.702177], abs=1e-6)
+    assert cycles.multiplier_error[-1] < 1e-6
+    assert not cycles.unstable.any()
+    t, states = cycles.profile(-1)
+    assert (t[0], t[-1], states["I"][0]) == (0, cycles.period[-1], pytest.approx(states["I"][-1]))
+    assert states["I"].max() == pytest.approx(20.771268, rel=1e-3)
+
+
+def test_mackey_glass_doubles_twice():
+    diagram = bifkit.diagram("mackey_glass", {"tau": (0, 2)})
+    hopf, first, second, *_ = diagram.points
+    assert (hopf.l1, hopf.criticality) == (pytest.approx(-13.343, abs=5e-4), "supercritical")
+    found = [first.parameters["tau"], first.period, second.parameters["tau"], second.period]
+    assert found == pytest.approx([1.3249215, 3.9196496, 1.5792962, 9.4863456], abs=1e-6)
+    assert (first.type, second.type, diagram.warnings) == ("flip", "flip", ())
+
+
+def test_l1_of_the_logistic_sir():
+    """From DDE-BifTool with exact derivatives. Its finite differences give −1.5604e-3 instead."""
+    (hopf,) = bifkit.diagram("logistic_sir", {"tau": (0, 12)}, depth=0).points
+    assert (hopf.l1, hopf.criticality) == (pytest.approx(-1.60293794e-3, rel=1e-8), "supercritical")
+
+
+def test_l1_of_hutchinsons_equation():
+    (hopf,) = bifkit.diagram("hutchinson", depth=0).points
+    assert hopf.l1 == pytest.approx((2 - 3 * math.pi) / (10 + 2.5 * math.pi**2), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("subject", "tau0"),
+    [
+        (bifkit.load("logistic_sir"), 11.41303406767559),
+        (bifkit.load("siri"), 3.468743725589),
+        (cases.fixed_immunity(), 7.83910683007),
+    ],
+)
+def test_l1_gives_the_amplitude_of_small_cycles(subject, tau0):
+    """Re λ + ω·l₁·|z|² = 0, where the states swing by 4|z| in all."""
+    tau = tau0 * 1.00002
+    diagram = bifkit.diagram(subject, {"tau": (0.99 * tau0, tau)})
+    (hopf,), cycles = diagram.points, diagram.branches[1]
+    square = sum((cycles.max[s][-1] - cycles.min[s][-1]) ** 2 for s in subject.states) / 16
+    growth = bifkit.roots(subject.set(tau=tau)).roots[0].real
+    assert hopf.l1 == pytest.approx(-growth / (hopf.omega * square), rel=1e-3)
+
+
+def test_a_planted_normal_form_has_its_l1_and_its_fold():
+    diagram = bifkit.diagram(normal_form("a + b*q - q^2", a=-1, b=0.8), {"a": (-1, 1)})
+    hopf, fold = diagram.points
+    assert (hopf.l1, hopf.criticality) == (pytest.approx(0.8, rel=1e-12), "subcritical")
+    assert (fold.type, fold.parameters["a"]) == ("fold", pytest.approx(-0.16, abs=1e-8))
+    cycles = diagram.branches[1]
+    q = cycles.max["x"] ** 2
+    assert cycles.parameters["a"] == pytest.approx(q * q - 0.8 * q, abs=1e-7)
+    assert cycles.period == pytest.approx(math.pi, rel=1e-8)
+    assert list(cycles.unstable[1:]) == list(q[1:] < 0.4 - 1e-6)
+
+
+def test_a_degenerate_hopf_point():
+    (hopf,) = bifkit.diagram(normal_form("a - q^2", a=-1), {"a": (-1, 1)}).points
+    assert hopf.criticality == "degenerate"
+
+
+def test_a_branch_between_two_hopf_points_is_traced_once():
+    diagram = bifkit.diagram(bifkit.load("saturated_sir").set(r=0.5, K=50))
+    (cycles,) = [branch for branch in diagram.branches if branch.type == "cycle"]
+    assert cycles.ends == ("hopf", "hopf")
+    assert sorted(cycles.parameters["tau"][[0, -1]]) == values(diagram, "hopf")
+
+
+def test_a_planted_torus_point():
+    """A second pair, driven by the cycle's |z|² = a, crosses at a = 0.3."""
+    equations = {
+        "x": "(a - q)*x - 2*y",
+        "y": "2*x + (a - q)*y",
+        "u": "(q - 0.3)*u - 0.7*v",
+        "v": "0.7*u + (q - 0.3)*v",
+    }
+    subject = model(equations, more={"definitions": {"q": "x^2 + y^2"}}, a=-1)
+    _, torus = bifkit.diagram(subject, {"a": (-1, 1)}).points
+    assert (torus.type, torus.crossing) == ("torus", 1)
+    assert [torus.parameters["a"], torus.omega] == pytest.approx([0.3, 0.7], abs=1e-7)
+
+
+def test_the_period_grows_without_bound_at_a_saddle_node_on_the_cycle():
+    equations = {"x": "(a - q)*x - y*(1 - x)", "y": "(a - q)*y + x*(1 - x)"}
+    subject = model(equations, more={"definitions": {"q": "x^2 + y^2"}}, a=-1)
+    cycles = bifkit.diagram(subject, {"a": (-1, 2)}).branches[1]
+    assert cycles.ends == ("hopf", "infinite_period")
+    assert (2 * np.pi / cycles.period) ** 2 == pytest.approx(1 - cycles.parameters["a"], abs=1e-6)
+
+
+def test_a_delay_longer_than_the_period_repeats_the_same_cycle():
+    """A solution for τ also solves the equation for τ + T."""
+    first = bifkit.diagram("hutchinson", {"tau": (1, 1.7)}).branches[1]
+    period = first.period[-1]
+    second = bifkit.diagram("hutchinson", {"tau": (7.5, 1.7 + period)}).branches[1]
+    found = [second.period[-1], second.max["x"][-1]]
+    assert found == pytest.approx([period, first.max["x"][-1]], rel=1e-7)
+    assert second.unstable[-1] >= 1
+
+
+@pytest.mark.parametrize(
+    ("subject", "name", "span", "state", "until"),
+    [
+        (bifkit.load("logistic_sir"), "tau", (0, 13), "I", 3000),
+        (bifkit.load("hutchinson"), "tau", (1, 4), "x", 600),
+        (bifkit.load("neurons"), "a21", (0, 1.5), "x1", 800),
+        (bifkit.load("siri"), "tau", (3, 3.7), "R", 3000),
+        (cases.fixed_immunity(0.4, 0.06, 0.54), "tau", (5, 9), "I", 3000),
+    ],
+)
+def test_a_stable_cycle_agrees_with_a_long_simulation(subject, name, span, state, until):
+    cycles = bifkit.diagram(subject, {name: span}).branches[1]
+    assert (cycles.parameters[name][-1], cycles.unstable[-1]) == (span[1], 0)
+    expected = settled_swing(subject.set({name: span[1]}), state, until, cycles.period[-1])
+    assert [cycles.min[state][-1], cycles.max[state][-1]] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_cycle_that_turns_negative_gets_a_warning():
+    diagram = bifkit.diagram("siri", {"tau": (3, 8)}, depth=1)
+    assert any("S turns negative on the cycles" in text for text in diagram.warnings)
+
+
+def test_inaccurate_multipliers_get_a_warning(monkeypatch):
+    from bifkit.continuation.cycles import problem
+
+    monkeypatch.setattr(problem.Mesh, "adapted", lambda self, *rest: self)
+    diagram = bifkit.diagram("hutchinson", {"tau": (1, 4)})
+    assert any("trivial multiplier stays far from 1" in text for text in diagram.warnings)
+
+
+def test_ctrl_c_keeps_what_was_traced(monkeypatch):
+    def progress(text):
+        if text.startswith("cycle") and float(text.split()[-1]) > 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("bifkit.studies.diagram.progress", progress)
+    diagram = bifkit.diagram("mackey_glass")
+    assert [branch.ends[1] for branch in diagram.branches] == ["range", "interrupted"]
+    assert (diagram.complete, diagram.warnings) == (
+        False,
+        ("Interrupted; what was traced is kept.",),
+    )
+
+
+@pytest.mark.parametrize(
+    ("subject", "claim", "verdict"),
+    [
+        ("logistic_sir", "supercritical(hopf(tau))", "confirmed"),
+        ("logistic_sir", "subcritical(hopf(tau))", "refuted"),
+        ("sirs", "supercritical(transcritical(beta))", "confirmed"),
+        (bifkit.load("sirs").set(beta=0.01), "supercritical(transcritical(beta))", "confirmed"),
+        (
+            model({"I": "I*(p - 1 + I - I^2)"}, {"I": 1}, True, p=2),
+            "subcritical(transcritical(p))",
+            "confirmed",
+        ),
+        (model({"x": "x*(p - 1 - x)"}, p=0.5), "supercritical(transcritical(p))", "undecided"),
+        (normal_form("a - 1 - q^2", a=0.5), "supercritical(hopf(a))", "undecided"),
+    ],
+)
+def test_claims_of_criticality(subject, claim, verdict):
+    assert bifkit.check(subject, claim).claims[0].verdict == verdict
