@@ -31,7 +31,7 @@ _ENDS = {
     "unstable": "very unstable",
     "hopf": "Hopf point",
     "infinite_period": "period without bound",
-    "vanishing": "a population falls below 1e-100",
+    "vanishing": "a population dies out",
     "merged": "the oscillation vanishes",
     "zero_frequency": "frequency zero",
     "failed": "FAILED",

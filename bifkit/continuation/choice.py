@@ -9,6 +9,7 @@ from bifkit.arrays import Bools, Floats
 from bifkit.continuation import search
 from bifkit.continuation.equilibria import Equilibria
 from bifkit.continuation.fixed_points import FixedPoints
+from bifkit.continuation.problem import Problem
 from bifkit.continuation.steady import Setting
 from bifkit.errors import InputError, NumericsError
 from bifkit.model.model import Model, wanted_state
@@ -45,10 +46,10 @@ class Choice:
         """The model, at the values where this is the steady state."""
         return self.problem.setting.system.model
 
-    def moved(self, model: Model, x: Floats) -> "Choice":
-        """The same steady state at other parameter values, where it is `x`."""
-        problem = self.problem.within(Setting.of(System(model)))
-        return replace(self, problem=problem, x=np.where(problem.zero, 0.0, x), others=())
+    def moved(self, model: Model, problem: Problem, x: Floats) -> "Choice":
+        """The same steady state at other parameter values, where `x` solves `problem`."""
+        assert isinstance(problem, Steady)
+        return replace(self, problem=problem.within(Setting.of(System(model))), x=x, others=())
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -47,6 +47,15 @@ def first_lyapunov_coefficient(problem: Equilibria, u: Floats, omega: float) -> 
     return total / omega, "supercritical" if total < 0 else "subcritical"
 
 
+def of_hopf(point: Point, omega: float) -> tuple[float, str]:
+    """l₁ and the criticality, which is degenerate too if the error in the point could change it."""
+    problem = point.problem
+    assert isinstance(problem, Equilibria)
+    l1, kind = first_lyapunov_coefficient(problem, point.u, omega)
+    beside = first_lyapunov_coefficient(problem, point.u + 1e-11 * point.tangent, omega)[0]
+    return l1, kind if abs(l1) > abs(beside - l1) else "degenerate"
+
+
 def of_transcritical(branches: tuple[Point, Point], level: float) -> str | None:
     """Supercritical if the critical value is stable on the half branch where a state is positive.
 

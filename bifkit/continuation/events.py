@@ -67,6 +67,8 @@ def locate(segment: Segment, function: Callable[[float, Point], float]) -> tuple
 def bifurcations(segment: Segment) -> list[Event] | None:
     """The bifurcations on a step, in order; None if the step is too long to be sure of them."""
     a, b = segment.a, segment.b
+    if len(a.problem.axes) == 1 and max(abs(a.heading), abs(b.heading)) < a.problem.upright:
+        return _on_upright_step(segment)
     if not (a.spectrum and b.spectrum) or a.spectrum.slopes is None or b.spectrum.slopes is None:
         return []
     paths = paths_near_boundary(
@@ -90,6 +92,38 @@ def bifurcations(segment: Segment) -> list[Event] | None:
     except Stuck:
         return None
     return sorted(events, key=lambda event: event.fraction)
+
+
+def _on_upright_step(segment: Segment) -> list[Event] | None:
+    """Locates a change in the count of multipliers by their moduli alone.
+
+    The parameter hardly moves on such a step, so a rough place on it is an accurate value.
+    """
+    a, b = segment.a.spectrum, segment.b.spectrum
+    assert a is not None and b is not None
+    change, rank = b.unstable - a.unstable, min(a.unstable, b.unstable)
+    if not change:
+        return []
+
+    def critical(point: Point) -> complex:
+        values = (point.spectrum or point.problem.spectrum(point.u, a.values)).values
+        return complex(np.append(values[np.argsort(-np.abs(values))], np.zeros(rank + 1))[rank])
+
+    try:
+        x, point = locate(segment, lambda _, point: float(np.tanh(abs(critical(point)) - 1)))
+    except Stuck:
+        return None
+    value = critical(point)
+    if not (a.trusted and b.trusted):
+        # Not even the multiplier's sign is sure, but a parameter that stands still means a fold.
+        return [Event("fold", point, x, 1.0, change)] if abs(change) == 1 and not rank else []
+    if abs(change) != (2 if value.imag else 1):
+        return None
+    return [
+        Event(
+            "torus" if value.imag else "flip" if value.real < 0 else "fold", point, x, value, change
+        )
+    ]
 
 
 def _critical(path: Path, x: float, point: Point) -> complex:

@@ -45,7 +45,7 @@ def warnings(tree: Tree, names: Sequence[str]) -> Iterator[str]:
             yield (
                 f"At {len(doubtful)} points of a branch, from {place(names, doubtful[0])}, "
                 "the trivial multiplier stays far from 1 although the mesh was refined. Stability "
-                "there is uncertain, and no bifurcations were sought."
+                "there is uncertain, and bifurcations may be missing."
             )
     if tree.interrupted:
         yield "Interrupted; what was traced is kept."

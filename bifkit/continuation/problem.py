@@ -86,6 +86,8 @@ class Problem(ABC):
     """The angle between tangents that steps aim for."""
     vertical = 1e-9
     """A branch whose tangent has less than this along the parameter is not said to turn."""
+    upright = 0.0
+    """Below this share, as in a canard, the spectrum changes too fast to be followed."""
     tracked = True
     """Whether the spectrum is followed from point to point, or only counted."""
     shrinks_to = "flip"
@@ -166,6 +168,13 @@ class Problem(ABC):
         """A reason to end the branch here, if there is one."""
         size, slope = self.amplitude(u, tangent)
         return self.shrinks_to if size < -slope * self.merged else None
+
+    def ends_nearby(self, u: Floats, tangent: Floats) -> str | None:
+        """An ordinary end just ahead that would explain why no step can be taken."""
+        if self.room(u) < 1e-6:
+            return "singular"
+        falling = self.margins(u + 1e-6 * tangent) < 0
+        return "negative" if np.any(falling & (self.margins(u) >= 0)) else None
 
     def step_limit(self, u: Floats, tangent: Floats) -> float:
         """The longest step from `u`. One through zero amplitude would trace the branch again."""

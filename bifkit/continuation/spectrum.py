@@ -57,6 +57,11 @@ class Spectrum:
         """Whether every value is strictly stable."""
         return bool(np.all(self.growth(self.values) < -self.noise))
 
+    @property
+    def on_boundary(self) -> bool:
+        """Whether a value is too near the boundary for its side to be sure."""
+        return bool(np.any(np.abs(self.growth(self.values)) < 3 * self.noise))
+
     def stretched(self, factor: float) -> Self:
         """With slopes along `factor` times the tangent."""
         return self if self.slopes is None else replace(self, slopes=self.slopes * factor)

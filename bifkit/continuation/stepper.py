@@ -171,10 +171,14 @@ def _step(a: Point, step: float, landings: Sequence[Sequence[float]]) -> tuple[S
     if landing is None:
         u, tangent = correct(problem, guess, border)
         landing = _first_landing(a.u, u, landings)
-    if landing is not None:
+    for _ in range(2):
+        if landing is None:
+            break
         index, guess = landing
         u, tangent = correct_at(problem, guess, index)
         tangent = tangent * np.sign(border @ tangent)
+        # The corrector may have carried the other parameter past a landing of its own.
+        landing = _first_landing(a.u, a.u + (1 - 1e-9) * (u - a.u), landings)
     length = float(border @ (u - a.u))
     if not 0 < length < 2 * step:
         raise Stuck("the step left the branch")

@@ -13,6 +13,7 @@ from bifkit.errors import NumericsError
 from bifkit.settings import LIMITS, TOLERANCES
 
 _MOST_DOUBTS = 10
+_MOST_NEWBORN_STEPS = 6
 
 
 class Stop(NamedTuple):
@@ -85,7 +86,8 @@ def trace(start: Point, step: float, watch: Watch, origin: str = "start") -> Tra
         end = _extend(branch, start, step, watch)
     except NumericsError as failure:
         last = branch.stops[-1].point
-        end = _explain(last) if isinstance(failure, Stuck) else "failed"
+        ordinary = isinstance(failure, Stuck) and last.problem.ends_nearby(last.u, last.tangent)
+        end = ordinary or "failed"
         if end == "failed":
             branch.failures.append((last, str(failure)))
     except KeyboardInterrupt:
@@ -104,7 +106,13 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
         landings[home].add(float(start.parameters[home]))
     if _leaving(start):
         return "range"
-    for segment, found in walk(start, step, [sorted(values) for values in landings], watch.examine):
+    # Next to its birth a branch's critical value is still within noise of the boundary.
+    newborn = start.spectrum is None
+
+    def examine(segment: Segment) -> list[Event] | None:
+        return [] if newborn else watch.examine(segment)
+
+    for segment, found in walk(start, step, [sorted(values) for values in landings], examine):
         a, b = segment.a, segment.b
         assert b.spectrum is not None
         if found is None:
@@ -122,8 +130,9 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
         if last:
             _append(branch, Stop(last[1], count))
             return "negative"
-        if a.spectrum is None:
-            branch.stops[0] = Stop(a, count)
+        if newborn:
+            branch.stops = [Stop(stop.point, b.spectrum.unstable) for stop in branch.stops]
+            newborn = len(branch.stops) < _MOST_NEWBORN_STEPS and b.spectrum.on_boundary
         _append(branch, Stop(b, b.spectrum.unstable))
         watch.progress(b)
         if _leaving(b):
@@ -186,12 +195,3 @@ def _within_margins(
         return [], (0.0, segment.a)
     x, point = locate(segment, lambda _, point: float(problem.margins(point.u)[lost].min()))
     return [event for event in events if event.fraction <= x], (x, point)
-
-
-def _explain(last: Point) -> str:
-    """Why no step is possible, where the reason is an ordinary one."""
-    problem = last.problem
-    if problem.room(last.u) < 1e-6:
-        return "singular"
-    falling = problem.margins(last.u + 1e-6 * last.tangent) < 0
-    return "negative" if np.any(falling & (problem.margins(last.u) >= 0)) else "failed"

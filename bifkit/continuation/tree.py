@@ -169,8 +169,17 @@ class Tree:
             ]
             if twins:
                 twins[0].spent = True
-            else:
+            elif not self._repeats_a_fold(event):
                 self.nodes.append(self._node(event))
+
+    def _repeats_a_fold(self, event: Event) -> bool:
+        """Where the parameter stands still, poor multipliers can make one fold seem several."""
+        last = self.nodes[-1] if self.nodes else None
+        if not (last and last.limb == len(self.limbs) - 1 and last.kind == event.kind == "fold"):
+            return False
+        problem, value = event.point.problem, event.point.u[-1]
+        gap = abs(value - last.solution.parameters[0]) / problem.axes[0].span(value)
+        return bool(gap < 1e-3 * problem.upright)
 
     def _node(self, event: Event) -> Node:
         point = event.point
@@ -178,9 +187,7 @@ class Tree:
         if event.multiplicity > 1:
             return replace(node, criticality="degenerate")
         if event.kind == "hopf" and isinstance(point.problem, Equilibria):
-            found = criticality.first_lyapunov_coefficient(
-                point.problem, point.u, abs(event.value.imag)
-            )
+            found = criticality.of_hopf(point, abs(event.value.imag))
             return replace(node, l1=found[0], criticality=found[1])
         if event.kind not in _CROSSINGS:
             return node

@@ -126,3 +126,24 @@ def test_a_curve_of_torus_points_of_cycles():
     subject = model(equations, more={"definitions": {"q": "x^2 + y^2"}}, a=-0.1, b=0.3)
     (torus,) = curves(bifkit.diagram(subject, {"a": (-0.2, 1), "b": (0, 0.7)}), "torus", "cycle")
     assert torus.parameters["a"] == pytest.approx(torus.parameters["b"] ** 2 + 0.2, abs=1e-7)
+
+
+def test_the_threshold_line_under_fixed_immunity():
+    equations = {"S": "-b*S*I + I(t - tau)", "I": "b*S*I - I", "R": "I - I(t - tau)"}
+    subject = model(equations, {"S": 0.8, "I": 0.1, "R": 0.1}, True, tau=1, b=2)
+    diagram = bifkit.diagram(subject, {"tau": (0.5, 9), "b": (0.5, 3)}, depth=0)
+    (threshold,) = curves(diagram, "transcritical")
+    assert threshold.parameters["b"] == pytest.approx(1, rel=1e-12)
+    assert diagram.warnings == ()
+
+
+def test_a_bistable_plane_is_shaded_all_over():
+    subject = model({"x": "a + b*x - x^3"}, {"x": 1}, a=0.3, b=1)
+    assert stable_region(bifkit.diagram(subject, {"a": (-1, 1), "b": (-1, 2)})).mean() > 0.99
+
+
+def test_a_hopf_curve_that_misses_every_line_is_found_from_its_end():
+    subject = model({"x": "y", "y": "a + b*x + x^2 - x*y"}, {"x": -1, "y": 0}, a=-0.3, b=0.5)
+    diagram = bifkit.diagram(subject, {"a": (-1, 0.02), "b": (-0.05, 3)}, depth=0)
+    (hopf,) = curves(diagram, "hopf")
+    assert hopf.parameters["a"] == pytest.approx(0, abs=1e-10)

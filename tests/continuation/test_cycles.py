@@ -188,3 +188,24 @@ def test_ctrl_c_keeps_what_was_traced(monkeypatch):
 )
 def test_claims_of_criticality(subject, claim, verdict):
     assert bifkit.check(subject, claim).claims[0].verdict == verdict
+
+
+def test_a_canard_is_followed_to_the_stable_cycle():
+    equations = {"v": "v - v^3/3 - w + I", "w": "0.08*(v + 0.7 - 0.8*w)"}
+    neuron = model(equations, {"v": -1, "w": -0.5}, I=0)
+    diagram = bifkit.diagram(neuron, {"I": (0, 1)})
+    cycles = diagram.branches[1]
+    assert (cycles.ends, cycles.unstable[-1], len(values(diagram, "fold"))) == (
+        ("hopf", "range"),
+        0,
+        1,
+    )
+    expected = settled_swing(neuron.set(I=1), "v", 1000, cycles.period[-1])
+    assert [cycles.min["v"][-1], cycles.max["v"][-1]] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("top", [2, 3])
+def test_criticality_is_not_read_from_rounding_error(top):
+    van_der_pol = model({"x": "y", "y": "mu*(1 - x^2)*y - x"}, mu=-0.5)
+    (hopf,) = bifkit.diagram(van_der_pol, {"mu": (-1, top)}, depth=0).points
+    assert hopf.criticality == "degenerate"

@@ -81,8 +81,8 @@ def test_transcritical_points_end_the_branch_and_start_another(subject, vary, ex
     assert values(diagram, "transcritical", 0) == pytest.approx([expected], rel=1e-11)
     assert "negative" in diagram.branches[0].ends
     assert min(column.min() for column in diagram.branches[0].state.values()) == 0
-    crossing = diagram.branches[1]
-    assert (crossing.parent, crossing.type, crossing.unstable.min()) == (0, "equilibrium", 0)
+    _, crossing = (branch for branch in diagram.branches if branch.type == "equilibrium")
+    assert (crossing.parent, crossing.unstable.min()) == (0, 0)
     assert diagram.warnings == ()
 
 

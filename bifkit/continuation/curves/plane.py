@@ -1,6 +1,8 @@
 """A diagram in two parameters: lines across the box give seeds, and each new seed gives a curve."""
 
 import cmath
+import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -50,6 +52,8 @@ class Plane:
         try:
             for index, start, with_cycles in self._lines(choice):
                 self._line(index, start, with_cycles=with_cycles)
+            for node in [node for node in self.found.nodes if node.kind == "bogdanov_takens"]:
+                self._beside_bogdanov_takens(choice, node)
         except KeyboardInterrupt:
             self.found.stopped = True
         self._add_ends()
@@ -84,7 +88,7 @@ class Plane:
         model, trace = choice.model.set({name: value}), tree.limbs[0].trace
         for stop in [*trace.sheet, *trace.stops]:
             if stop.point.parameters[0] == value:
-                return choice.moved(model, stop.point.u[:-1])
+                return choice.moved(model, stop.point.problem, stop.point.u[:-1])
         try:
             return replace(choose(System(model)), analysed=False) if self.depth else None
         except BifkitError:
@@ -117,14 +121,50 @@ class Plane:
         if tree.interrupted or self.found.interrupted:
             raise KeyboardInterrupt
 
+    def _beside_bogdanov_takens(self, choice: Choice, node: Node) -> None:
+        """A curve of Hopf points leaves such a point. If no line has met it, look close by."""
+        place, spans = node.solution.parameters, np.ptp(list(self.ranges.values()), axis=1)
+
+        def distance(point: Point) -> float:
+            return float(np.abs((point.parameters - place) / spans).max())
+
+        def arrives() -> bool:
+            traces = [limb.trace for limb in self.found.limbs]
+            ends = [(t.ends[k], t.stops[k].point) for t in traces for k in (0, -1)]
+            return any(end == "zero_frequency" and distance(point) < 0.02 for end, point in ends)
+
+        stops = self.found.limbs[node.limb].trace.stops
+        middle = next(k for k, stop in enumerate(stops) if stop.point.u is node.event.point.u)
+        beside = [stops[k].point for k in (middle - 1, middle + 1) if 0 <= k < len(stops)]
+        for point, index in itertools.product(beside, (0, 1)):
+            if arrives():
+                return
+            assert isinstance(point.problem, Curve)
+            model = choice.model.set(dict(zip(self._names, point.parameters.tolist(), strict=True)))
+            with contextlib.suppress(NumericsError):
+                tree = self._planted(
+                    choice.moved(model, point.problem.base, point.u[:-3]), self._names[index]
+                )
+                hopfs = [n for n in tree.nodes if n.kind == "hopf" and in_range(n.event.point)]
+                slowest = min(hopfs, key=lambda n: n.omega or 0.0, default=None)
+                limbs, nodes = len(self.found.limbs), len(self.found.nodes)
+                if slowest:
+                    self._seed(slowest, index, float(point.parameters[1 - index]))
+                if not arrives():  # It was another curve, which may be known.
+                    del self.found.limbs[limbs:], self.found.nodes[nodes:]
+
     def _sample(self, trace: Trace, index: int, fixed: float) -> None:
         low, high = self.ranges[self._names[index]]
         values = np.array([stop.point.parameters[0] for stop in trace.stops])
         counts = np.array([stop.unstable for stop in trace.stops])
-        calm = np.maximum(counts[:-1], counts[1:]) == 0
+        counts = np.maximum(counts[:-1], counts[1:])
+        folds = any(event.kind == "fold" for event in trace.events)
         for value in low + (high - low) * _SAMPLES:
-            stable = bool(np.any(calm & ((values[:-1] - value) * (values[1:] - value) <= 0)))
-            self.samples.append((fixed, value, stable) if index else (value, fixed, stable))
+            here = counts[(values[:-1] - value) * (values[1:] - value) <= 0]
+            # A folded branch may miss the sheet that is stable here, and then says nothing.
+            if not folds or np.any(here % 2 == 0):
+                stable = bool(np.any(here == 0))
+                self.samples.append((fixed, value, stable) if index else (value, fixed, stable))
 
     def _seed(self, node: Node, index: int, fixed: float) -> None:
         """Trace the curve through a special point of a line, unless it is known."""

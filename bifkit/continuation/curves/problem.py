@@ -145,6 +145,11 @@ class Curve(Problem):
         reason = self.base.ending(self.inner(u), self.inner(tangent))
         return "merged" if reason == self.base.shrinks_to else reason
 
+    def ends_nearby(self, u: Floats, tangent: Floats) -> str | None:
+        if self.way_to_real(u, tangent) < 100 * _AT_END:
+            return "zero_frequency" if self.kind == "hopf" else "resonance"
+        return super().ends_nearby(u, tangent)
+
     def rebased(self, u: Floats, tangent: Floats) -> Rebase:
         v, along = self.inner(u), self.inner(tangent)
         weights = self.base.weights(v)

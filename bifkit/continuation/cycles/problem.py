@@ -20,8 +20,6 @@ _TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
 """The highest coefficient allowed in an interval, beside the amplitude. The error is far less."""
 _WANTED_ERROR = 1e-5
 """The distance of the trivial multiplier from 1 above which the mesh is refined."""
-_MOST_UNSTABLE = 1e6
-"""A multiplier this large drowns the others in discretisation error."""
 _MOST_UNKNOWNS = 12_000
 _PROFILE_SAMPLES = 129
 
@@ -39,6 +37,7 @@ class Cycles(Problem):
     finest_step = 1e-5
     accuracy = 1e-10
     vertical = 1e-6
+    upright = 1e-4
     shrinks_to = "hopf"
     merged = 0.012
 
@@ -65,6 +64,8 @@ class Cycles(Problem):
         self._state_scale = np.maximum(
             np.where(self.logs, 1.0, self.sizes), np.ptp(reference, axis=0) / 2
         )
+        sunk = np.abs(reference.max(axis=0) - np.log(self.sizes)) * self.logs
+        self._state_scale = np.maximum(self._state_scale, sunk)
         stencil = mesh.at_points
         speeds = mesh.read(reference, stencil, slopes=True)
         weighted = speeds * mesh.shares[:, None] / self._state_scale**2
@@ -197,7 +198,10 @@ class Cycles(Problem):
         values, self._error = self._multipliers(u)
         moduli = np.abs(values)
         self._largest = moduli.max(initial=0.0)
-        kept = values[moduli > 2 * floquet.NEGLIGIBLE]
+        # A huge multiplier leaves the others as discretisation error.
+        lost = self._largest > (100 if self._error > 1e-2 else 1e6)
+        swamped = 1e-2 * self._largest if lost else 0.0
+        kept = values[moduli > max(2 * floquet.NEGLIGIBLE, swamped)]
         # Zero stands for all the negligible multipliers.
         return Spectrum(
             np.append(kept, 0.0), True, 1e-7 + min(3 * self._error, 0.1), error=self._error
@@ -240,16 +244,23 @@ class Cycles(Problem):
     def ending(self, u: Floats, tangent: Floats) -> str | None:
         count, profile = len(self.axes), self.profile(u)
         heading = np.abs(tangent[-count:] / self.setting.spans(u)).max()
-        growth = self.period(u) / self._first_period
-        if growth > 1e3 or (growth > 2 and heading < 1e-4 * tangent[-count - 1]):
+        growth, slowing = self.period(u) / self._first_period, tangent[-count - 1]
+        if growth > 1e3 or (growth > 2 and heading < 1e-4 * slowing and self._lingers(u)):
             return "infinite_period"
-        if np.any((profile.min(axis=0) < np.log(self.sizes) - 230) & self.logs):
+        depths = (profile - np.log(self.sizes))[:, self.logs]
+        if np.any(depths.min(axis=0) < -230) or np.any(depths.max(axis=0) < -15):
             return "vanishing"
         if np.abs(self.states(profile)).max() > 1e4 * self.sizes.max():
             return "unbounded"
-        if self._largest > _MOST_UNSTABLE or (self._largest > 100 and self._error > 1e-3):
-            return "unstable"
         return super().ending(u, tangent)
+
+    def _lingers(self, u: Floats) -> bool:
+        """Whether the cycle all but stops somewhere. A canard, which also stalls, does not."""
+        states = self.states(self.profile(u))
+        system = self.setting.system
+        rates = system.equations.rate_field(system.resting(states, self.setting.parameters(u)))
+        speeds = np.abs(rates) / np.maximum(np.ptp(states, axis=0), 1e-6 * self.sizes)
+        return bool(speeds.max(axis=1).min() * self.period(u) < 0.02)
 
     def rebased(self, u: Floats, tangent: Floats) -> Rebase:
         profile = self.profile(u)
@@ -260,7 +271,7 @@ class Cycles(Problem):
             profile / np.where(self.logs, np.minimum(sizes, 10.0), sizes)
         )
         tolerance = self._tolerance
-        if self._error > _WANTED_ERROR:
+        if self._error > _WANTED_ERROR * max(1.0, self._largest):
             tolerance = max(_FINEST_TOLERANCE, min(tolerance, roughness.max()) / 5)
         elif self._error < _WANTED_ERROR / 1000:
             tolerance = min(_TOLERANCE, 2 * tolerance)
