@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bifkit.model.catalog import load, models
     from bifkit.model.model import Model
     from bifkit.results.reading import read
+    from bifkit.studies.attractor import attractor
     from bifkit.studies.check import check
     from bifkit.studies.diagram import diagram
     from bifkit.studies.export import export
@@ -27,6 +28,7 @@ __all__ = [
     "InputError",
     "Model",
     "NumericsError",
+    "attractor",
     "available_backends",
     "check",
     "diagram",

@@ -21,8 +21,8 @@ _MOST_STATES = 60
 
 def rest_of(system: System, state: Floats) -> tuple[Laws, Rest]:
     """The equilibrium next to `state` at the system's own parameter values."""
-    if system.pulsed:
-        raise NotApplicable("the formula route covers equilibria, and this model has pulses")
+    if system.periodic:
+        raise NotApplicable("roots are counted for equilibria, and this solution is periodic")
     if system.n > _MOST_STATES:
         raise NotApplicable(f"the formula route covers up to {_MOST_STATES} states")
     laws = Laws(system)

@@ -7,7 +7,14 @@ from pathlib import Path
 
 from bifkit.backends import source
 from bifkit.backends.process import run_script
-from bifkit.backends.protocol import PULSES, Backend, Continuation, DiagramRequest, ExportRequest
+from bifkit.backends.protocol import (
+    FORCING,
+    PULSES,
+    Backend,
+    Continuation,
+    DiagramRequest,
+    ExportRequest,
+)
 from bifkit.backends.source import Dialect, Writer, block
 from bifkit.backends.steady import Reduced, read_json
 from bifkit.model.algebra import Expr
@@ -29,7 +36,7 @@ class DdeBiftool(Backend):
         "Install Octave 7 or newer, download github.com/DDE-BifTool/DDE-Biftool, and name its "
         f"folder in {_VARIABLE}."
     )
-    refuses = (PULSES,)
+    refuses = (PULSES, FORCING)
     accuracy = 1e-8
 
     def missing(self) -> str | None:

@@ -57,4 +57,12 @@ class Native(Backend):
             samples = Samples(parameters=dict(zip(names, places, strict=True)), stable=stable > 0)
         branches, points = export.records(tree, request.model, names)
         warnings += export.warnings(tree, names)
-        return Continuation(branches, points, tuple(warnings), {}, samples, tree.interrupted)
+        return Continuation(
+            branches,
+            points,
+            tuple(warnings),
+            {},
+            samples,
+            tree.interrupted,
+            tuple(export.cascades(tree, points)),
+        )

@@ -11,7 +11,7 @@ from bifkit.continuation.choice import Choice
 from bifkit.errors import BackendError
 from bifkit.model.model import Model
 from bifkit.model.system import System
-from bifkit.results.diagram import Branch, Samples, SpecialPoint
+from bifkit.results.diagram import Branch, Cascade, Samples, SpecialPoint
 from bifkit.results.wording import listing
 
 
@@ -67,6 +67,7 @@ class Continuation:
     settings: Mapping[str, Any] = field(default_factory=dict)
     samples: Samples | None = None
     interrupted: bool = False
+    cascades: tuple[Cascade, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ def _pulses_read_the_past(system: System) -> bool:
 
 
 PULSES = Refusal("pulses", lambda system: system.pulsed)
+FORCING = Refusal("periodic forcing", lambda system: bool(system.model.forcing))
 JUMP_AT_START = Refusal("a history that differs from [initial] at t = 0", _starts_with_a_jump)
 DELAYED_JUMPS = Refusal("pulses that depend on delayed states", _pulses_read_the_past)
 DELAYS_WITH_PULSES = Refusal(

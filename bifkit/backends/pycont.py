@@ -11,6 +11,7 @@ from bifkit.backends import source
 from bifkit.backends.process import run_script
 from bifkit.backends.protocol import (
     DELAYS_WITH_PULSES,
+    FORCING,
     Backend,
     Continuation,
     DiagramRequest,
@@ -26,7 +27,7 @@ class PyCont(Backend):
     name = "pycont"
     abilities = frozenset({"diagram", "export"})
     install = 'In the clone of bifkit, run pip install ".[pycont]" (PyPI\'s pycont is unrelated).'
-    refuses = (DELAYS_WITH_PULSES,)
+    refuses = (DELAYS_WITH_PULSES, FORCING)
 
     def missing(self) -> str | None:
         return None if importlib.util.find_spec("PyDSTool") else "PyDSTool is not installed"

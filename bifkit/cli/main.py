@@ -130,7 +130,7 @@ def formula(
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Derive the characteristic equation and the critical delays."""
+    """Derive the critical delays, or a pulsed model's map in closed form."""
     output = Output(json, None, out)
     chosen = options.model_from(model, changes, equilibrium)
     output.deliver(
@@ -179,6 +179,35 @@ def simulate(
     result = bifkit.simulate(chosen, until, step=step, rtol=rtol, atol=atol, backend=backend)
     output.deliver(result, brief=bool(plot or out))
     return UNSETTLED if result.error else 0
+
+
+@app.command()
+def attractor(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW:HIGH:N", help="The parameter, and how many values."),
+    ] = None,
+    transient: Annotated[int, typer.Option(metavar="N", help="Periods to let pass first.")] = 500,
+    samples: Annotated[int, typer.Option(metavar="N", help="Samples to keep of each run.")] = 100,
+    branches: Annotated[
+        bool, typer.Option("--branches", help="Draw the continued branches too.")
+    ] = False,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    out: options.Out = None,
+) -> int:
+    """Draw the orbit diagram by simulation, with the Lyapunov exponent."""
+    output = Output(json, plot, out)
+    chosen = options.model_from(model, changes, equilibrium)
+    ranges = options.ranges_from(options.spelled(model, chosen, vary), counted=True)
+    result = bifkit.attractor(
+        chosen, ranges, transient=transient, samples=samples, branches=branches
+    )
+    output.deliver(result, f"{Path(model).stem}-attractor")
+    return UNSETTLED if result.interrupted or all(result.diverged) else 0
 
 
 @app.command()

@@ -83,19 +83,23 @@ def model_from(
     return model.near(_pairs(wanted, "--equilibrium", "I=0"))
 
 
-def ranges_from(items: list[str] | None) -> dict[str, list[str] | None]:
-    """The ranges of `--vary`; a name alone has none."""
+def ranges_from(items: list[str] | None, *, counted: bool = False) -> dict[str, list[str] | None]:
+    """The ranges of `--vary`, which may end in a count if `counted`; a name alone has none."""
     from bifkit.model.text import Text, quoted
 
     ranges: dict[str, list[str] | None] = {}
     for item in items or ():
         name, equals, limits = item.partition("=")
-        if equals and limits.count(":") != 1:
-            raise InputError(f"--vary {quoted(item)}: write it as --vary tau=0:20")
+        if equals and limits.count(":") not in (1, 1 + counted):
+            raise InputError(
+                f"--vary {quoted(item)}: write it as --vary tau=0:20{':500' * counted}"
+            )
         if name in ranges:
             raise InputError(f"--vary gives {quoted(name)} twice")
-        low, _, high = limits.partition(":")
-        starts = {len(name) + 2: low, len(name) + len(low) + 3: high}
+        parts = limits.split(":")
+        starts = {
+            len(name) + 2 + len(":".join([*parts[:k], ""])): part for k, part in enumerate(parts)
+        }
         texts = [Text(text, f"--vary {quoted(item)}", 0, at) for at, text in starts.items()]
         ranges[name] = list(texts) if equals else None
     return ranges

@@ -1,5 +1,6 @@
 """Results as text for a terminal."""
 
+import itertools
 import math
 import re
 import sys
@@ -13,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from bifkit.results.attractor import Attractor
 from bifkit.results.check import Check
 from bifkit.results.diagram import Diagram
 from bifkit.results.formula import Formula
@@ -80,7 +82,7 @@ def _heading(result: Check | Diagram | Formula | Roots) -> None:
         line(result.model.title, "bold")
     line(f"Parameters: {assignments(result.model.parameters, 10)}")
     if result.state:
-        when = " (just after t = 0)" if result.model.pulses else ""
+        when = " (just after t = 0)" if result.model.pulses or result.model.forcing else ""
         line(f"Steady state{when}: {assignments(result.state, 10)}")
     if result.others:
         line("Other steady states: " + "; ".join(assignments(other) for other in result.others))
@@ -137,6 +139,67 @@ def _(result: Diagram) -> None:
         )
     columns = ["error", "ω", "period", f"as {names[0]} rises", "criticality", "state"]
     grid(["point", "branch", *names, *columns], rows)
+    for cascade in result.cascades:
+        ratios = ", ".join(number(ratio, 4) for ratio in cascade.ratios)
+        onset = number(cascade.onset, 2 + len(cascade.flips))
+        line(
+            f"Cascade from branch {cascade.branch}: gap ratios {ratios}; chaos from about {names[0]} = {onset}."
+        )
+
+
+@show.register
+def _(result: Attractor) -> None:
+    ((name, values),) = result.parameters.items()
+    kinds = [_behaviour(result, k) for k in range(len(values))]
+    rows = []
+    for kind, run in itertools.groupby(range(len(values)), key=kinds.__getitem__):
+        places = list(run)
+        largest = result.lyapunov[places].max()
+        exponent = number(largest, 3) if math.isfinite(largest) else "–"
+        rows.append([number(values[places[0]], 6), number(values[places[-1]], 6), kind, exponent])
+    grid([f"{name} from", "to", "in the long run", "largest Lyapunov exponent"], rows)
+
+
+def _behaviour(result: Attractor, index: int) -> str:
+    if result.diverged[index]:
+        return "no result"
+    series = [samples[index] for samples in result.samples.values()]
+    sizes = [
+        np.abs(one).max() + 1e-3 * max(np.abs(other).max() for other in series) for one in series
+    ]
+    for count in range(1, min(map(len, series)) // 2 + 1):
+        if all(
+            np.abs(s[count:] - s[:-count]).max() <= 1e-3 * size
+            for s, size in zip(series, sizes, strict=True)
+        ):
+            return "one value" if count == 1 else f"{count} values"
+    return "one value" if max(map(len, series)) == 1 else "irregular, or not yet settled"
+
+
+def _closed_forms(result: Formula) -> None:
+    if result.abbreviations:
+        line(
+            "With "
+            + ", ".join(f"{name} = {text}" for name, text in result.abbreviations.items())
+            + ":"
+        )
+    heading = None
+    for form in result.closed_forms:
+        if form.subject != heading:
+            line()
+            line(f"From one period to the next, for {(heading := form.subject)}:", "bold")
+            for name, text in form.map.items():
+                line(f"  {name} → {text}")
+        line("  Fixed point" + " (that of the analysed solution)" * form.analysed + ":")
+        for name, text in form.fixed_point.items():
+            line(f"    {name} = {text}" + f" = {number(form.values[name])}" * (text != "0"))
+        for name, text in form.multipliers.items():
+            line(f"    multiplier μ({name}) = {text}")
+        for condition in form.conditions:
+            values = ", ".join(number(value, 12) for value in condition.values)
+            solved = f"{condition.solved} = " if condition.solved else ""
+            kind = "flip" if condition.type == "flip" else "threshold"
+            line(f"    {kind}, {condition.equation}: {result.parameter} = {solved}{values}")
 
 
 @show.register
@@ -171,6 +234,9 @@ def _(result: Formula) -> None:
     _heading(result)
     name = result.parameter
     line()
+    if result.characteristic is None:
+        _closed_forms(result)
+        return
     if not result.constant_coefficients:
         value = number(result.model.parameters[name])
         line(f"The coefficients depend on {name}. These are at {name} = {value}; the crossings")

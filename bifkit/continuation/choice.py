@@ -9,6 +9,8 @@ from bifkit.arrays import Bools, Floats
 from bifkit.continuation import search
 from bifkit.continuation.equilibria import Equilibria
 from bifkit.continuation.fixed_points import FixedPoints
+from bifkit.continuation.periodic.births import from_undelayed
+from bifkit.continuation.periodic.problem import Periodic
 from bifkit.continuation.problem import Problem
 from bifkit.continuation.steady import Setting
 from bifkit.errors import InputError, NumericsError
@@ -19,6 +21,7 @@ from bifkit.settings import TOLERANCES
 _MOST_LISTED = 20
 
 Steady = Equilibria | FixedPoints
+"""The problems in which steady states are searched for."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,17 @@ class _Candidate:
     negative: bool
     stable: bool
     isolated: bool
+    delayed: tuple[Periodic, Floats] | None = None
+    """For a periodic solution with delays: its problem, and its unknowns there."""
 
 
 @dataclass(frozen=True)
 class Choice:
     """The analysed steady state at the model's parameter values, and the others that were found."""
 
-    problem: Steady
+    problem: Steady | Periodic
     x: Floats
+    """The problem's unknowns, of which the state comes first."""
     others: tuple[Floats, ...]
     warnings: tuple[str, ...]
     analysed: bool = True
@@ -48,7 +54,7 @@ class Choice:
 
     def moved(self, model: Model, problem: Problem, x: Floats) -> "Choice":
         """The same steady state at other parameter values, where `x` solves `problem`."""
-        assert isinstance(problem, Steady)
+        assert isinstance(problem, Steady | Periodic)
         return replace(self, problem=problem.within(Setting.of(System(model))), x=x, others=())
 
     @property
@@ -57,30 +63,38 @@ class Choice:
         setting = self.problem.setting
         named = setting.system.named
         return {
-            "state": named(self.problem.tidy(self.x) if not setting.system.pulsed else self.x),
+            "state": named(
+                self.problem.tidy(self.x)
+                if not setting.system.periodic
+                else self.x[: self.problem.n]
+            ),
             "others": tuple(named(x) for x in self.others[:_MOST_LISTED]),
             "conserved": tuple(setting.laws.describe(setting.system.p)),
         }
 
-    def freed(self, setting: Setting) -> tuple[Steady, Floats]:
+    def freed(self, setting: Setting) -> tuple[Steady | Periodic, Floats]:
         """The problem with the free parameters of `setting`, and this state as its unknowns."""
         system = setting.system
-        zero = setting.absence.within(self.problem.zero)
-        problem = type(self.problem)(setting, self.problem.sizes, zero)
-        return problem, np.concatenate([self.x, system.p[system.free]])
+        problem, u = self.problem.within(setting), np.append(self.x, system.p[system.free])
+        if isinstance(problem, Periodic):
+            # Other echoes move now, and there may be fewer laws.
+            u = np.concatenate(
+                [problem.profile(u).ravel(), np.zeros(setting.laws.count), system.p[system.free]]
+            )
+            layout = problem.layout.centred(system.p)
+            return problem.on(layout), problem.carried(layout, u, u)
+        return problem, u
 
 
 def choose(system: System) -> Choice:
     """Search for the steady states of a system without free parameters, and pick one."""
     equations = system.equations
-    if equations.forced or equations.time_in_jumps:
-        raise InputError("the equations contain t, so there is no steady state; use simulate")
-    if equations.delayed and system.pulsed and system.constants(system.p).lags.any():
-        raise InputError("a model with both delays and pulses can only be simulated")
+    if equations.forced and not system.periodic:
+        raise InputError("the equations contain t; give their period as [forcing] period = ...")
     setting = Setting.of(system)
     initial = system.constants(system.p).initial
     sizes = _sizes(system, initial, [initial])
-    problem = FixedPoints(setting, sizes) if system.pulsed else Equilibria(setting, sizes)
+    problem = FixedPoints(setting, sizes) if system.periodic else Equilibria(setting, sizes)
     found = _candidates(problem, search.starting_points(problem))
     if not any(c.stable and not c.negative for c in _allowed(system, found)):
         extra = zip(search.settled_points(problem), _as_starts(problem, found), strict=True)
@@ -94,6 +108,8 @@ def choose(system: System) -> Choice:
         before, found = len(found), _candidates(problem, search.points_around(*known))
         if len(found) == before or len(found) > _MOST_LISTED:
             break
+    if system.periodic and equations.delayed:
+        found = _with_delays(setting, sizes, found)
     if not found:
         raise NumericsError(
             "no steady state was found; if there is one, give rough values in [equilibrium]"
@@ -108,7 +124,7 @@ def choose(system: System) -> Choice:
             f"the steady states are not isolated: {system.describe(best.x)} lies in a continuum of "
             "them, so there is no branch or stability to analyse; use simulate"
         )
-    if not system.pulsed and system.on_a_kink(best.x, system.p):
+    if not system.periodic and system.on_a_kink(best.x, system.p):
         raise InputError(
             f"a derivative does not exist at the steady state ({system.describe(best.x)}): "
             "an abs, min, max or heaviside switches there"
@@ -119,8 +135,24 @@ def choose(system: System) -> Choice:
     if best.negative and system.model.nonnegative:
         warnings.append(f"The analysed steady state is negative ({system.describe(best.x)}).")
     sizes = _sizes(system, best.x, [best.x, *(c.x for c in others), initial])
-    problem = type(problem)(setting, sizes, best.zero)
-    return Choice(problem, best.x, tuple(c.x for c in others), tuple(warnings))
+    listed = tuple(c.x for c in others)
+    if best.delayed:
+        periodic = Periodic(setting, sizes, best.zero, best.delayed[0].layout)
+        return Choice(periodic, best.delayed[1], listed, tuple(warnings))
+    return Choice(type(problem)(setting, sizes, best.zero), best.x, listed, tuple(warnings))
+
+
+def _with_delays(setting: Setting, sizes: Floats, found: list[_Candidate]) -> list[_Candidate]:
+    """The periodic solutions that those without delays turn into."""
+    carried = []
+    for c in found:
+        if not c.isolated:
+            carried.append(c)
+        elif delayed := from_undelayed(setting, np.maximum(sizes, np.abs(c.x)), c.zero, c.x):
+            problem, u = delayed
+            negative = bool(np.any(problem.lowest(u) < -TOLERANCES.zero * sizes))
+            carried.append(replace(c, x=problem.profile(u)[0], negative=negative, delayed=delayed))
+    return carried
 
 
 def _sizes(system: System, x: Floats, sources: list[Floats]) -> Floats:

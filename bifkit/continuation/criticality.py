@@ -4,9 +4,11 @@ import numpy as np
 
 from bifkit.arrays import Complexes, Floats
 from bifkit.continuation.equilibria import Equilibria
+from bifkit.continuation.fixed_points import FixedPoints
 from bifkit.continuation.problem import Point
 from bifkit.continuation.steady import SteadyProblem
 from bifkit.continuation.stepper import Stuck, correct
+from bifkit.simulation.jets import map_derivatives
 
 _CANCELLED = 1e-9
 """A coefficient this small beside its terms counts as zero."""
@@ -56,6 +58,51 @@ def of_hopf(point: Point, omega: float) -> tuple[float, str]:
     return l1, kind if abs(l1) > abs(beside - l1) else "degenerate"
 
 
+def map_coefficient(problem: FixedPoints, u: Floats, level: float) -> tuple[float, bool]:
+    """The normal form's coefficient at a multiplier `level`, and whether it is lost in rounding.
+
+    With A·q = level·q, |q| = 1, p·q = 1, and B, C the map's second and third derivatives, it is
+
+        a = p·B(q, q)/2                                in x ↦ x + a·x², or
+        c = p·(C(q, q, q)/6 + B(q, h)),  h = (I − A)⁻¹·B(q, q)/2   in x ↦ −x + c·x³.
+
+    For level 1, q points towards positive values of the absent states.
+    """
+    laws, (x, p) = problem.setting.laws, problem.split(u)
+    kept = np.setdiff1d(np.arange(problem.n), laws.pivots)
+    sizes, embed = problem.scale(u)[: problem.n], laws.embedding(p)
+    matrix = laws.restrict(problem.monodromy(u), p) * (sizes[kept] / sizes[kept, None])
+    (values, right), (left_values, left) = np.linalg.eig(matrix), np.linalg.eig(matrix.T)
+    q = right[:, np.argmin(np.abs(values - level))].real
+    adjoint = left[:, np.argmin(np.abs(left_values - level))].real
+    if level > 0:
+        absent = (embed @ (q * sizes[kept]) / sizes)[problem.tidy(u) == 0]
+        q = q * (np.sign(absent[np.argmax(np.abs(absent))]) if len(absent) else 1.0)
+    adjoint /= adjoint @ q
+
+    def image(bend: Floats) -> Floats:
+        curve = np.array([x, embed @ (q * sizes[kept]), embed @ (bend * sizes[kept]), 0 * x])
+        return (
+            map_derivatives(problem.setting.system, p, problem.repeats, curve, sizes)[:, kept]
+            / sizes[kept]
+        )
+
+    second, length = image(0 * q)[2], float(np.linalg.norm(embed @ (q * sizes[kept])))
+    if level > 0:
+        terms, power = adjoint * second / 2, 1
+    else:
+        terms, power = adjoint * image(np.linalg.solve(np.eye(len(q)) - matrix, second))[3] / 6, 2
+    total = float(terms.sum())
+    return total / length**power, not abs(total) > 1e-8 * np.abs(terms).sum() + 1e-13
+
+
+def of_map(problem: FixedPoints, u: Floats, level: float) -> tuple[float, str]:
+    """The coefficient and criticality of a flip (level −1) or a transcritical point (1)."""
+    coefficient, vanishes = map_coefficient(problem, u, level)
+    kind = "supercritical" if coefficient * level < 0 else "subcritical"
+    return coefficient, "degenerate" if vanishes else kind
+
+
 def of_transcritical(branches: tuple[Point, Point], level: float) -> str | None:
     """Supercritical if the critical value is stable on the half branch where a state is positive.
 
@@ -76,7 +123,7 @@ def along(start: Point, sign: float, level: float) -> str:
     """The criticality, from the critical value a little way along a branch from its birth."""
     problem = start.problem
     border = start.tangent * problem.weights(start.u)
-    for distance in 10.0 ** np.arange(-5, 0):
+    for distance in 10.0 ** np.arange(-5 if problem.kind == "equilibrium" else -3, 0):
         try:
             u = correct(problem, start.u + sign * distance * start.tangent, border)[0]
         except Stuck:

@@ -12,7 +12,9 @@ from bifkit.continuation.problem import Point
 from bifkit.continuation.tracing import Stop
 from bifkit.continuation.tree import Node, Tree, in_range
 from bifkit.model.model import Model
-from bifkit.results.diagram import Branch, SpecialPoint
+from bifkit.results.diagram import Branch, Cascade, SpecialPoint
+
+_FEIGENBAUM = 4.669201609102990
 
 
 def place(names: Sequence[str], point: Point) -> str:
@@ -82,6 +84,19 @@ def records(
     ]
     points.sort(key=lambda point: (point.branch, *point.parameters.values()))
     return tuple(branches), tuple(points)
+
+
+def cascades(tree: Tree, points: Sequence[SpecialPoint]) -> Iterator[Cascade]:
+    """The cascades whose gaps shrink, with where they would end at Feigenbaum's ratio."""
+    branches = {(p.period, *p.parameters.values(), *p.state.values()): p.branch for p in points}
+    for chain in tree.cascades():
+        values = np.array([node.solution.parameters[0] for node in chain])
+        gaps, first = np.diff(values), chain[0].solution
+        ratios = gaps[:-1] / gaps[1:]
+        branch = branches.get((first.period, *first.parameters.tolist(), *first.state.tolist()))
+        if branch is not None and np.all(ratios > 1):
+            onset = values[-1] + gaps[-1] / (_FEIGENBAUM - 1)
+            yield Cascade(branch=branch, flips=values, ratios=ratios, onset=onset)
 
 
 def _columns(names: Sequence[str], rows: Sequence[Floats | None]) -> dict[str, Floats] | None:
@@ -160,6 +175,7 @@ def _special(node: Node, branch: int, model: Model, names: Sequence[str]) -> Spe
         crossing=node.event.crossing,
         l1=node.l1,
         criticality=node.criticality,
+        coefficient=node.coefficient,
         period=solution.period,
         min=named(model.states, solution.minimum),
         max=named(model.states, solution.maximum),

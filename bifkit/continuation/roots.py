@@ -46,7 +46,7 @@ class Linearisation:
             self._law[laws.pivots] = True
         sizes = np.abs(self._full).sum(axis=0, keepdims=True)
         # At a threshold every root may be zero, and then the couplings give the scale.
-        floor = 1e-6 * float(sizes.max()) or 1e-100
+        floor = 1e-3 * float(sizes.max()) or 1e-100
         self.size = max(characteristic.reach(sizes, np.zeros(1), 0.0, False), floor)
         """A bound on the modulus of the unstable roots: the fastest rate."""
 

@@ -67,7 +67,7 @@ def settled_points(problem: SteadyProblem) -> tuple[Floats, Bools, Bools]:
     """Starts along a simulation without delays, for states that Newton's method alone misses."""
     system = problem.setting.system
     run, states = Run(system, system.p, 1e-6, undelayed=True), []
-    if system.pulsed:
+    if system.periodic:
         times = system.schedule(system.p).period * 2.0 ** np.arange(9)
     else:
         rates = np.abs(np.nan_to_num(system.matrices(run.y, system.p), posinf=0, neginf=0))

@@ -113,6 +113,14 @@ class SteadyProblem(Problem):
                 jacobian[:, 2 * n :, n:] = self.setting.level_slopes(excess, p)
         return residual, jacobian
 
+    def held(self, size: int) -> Bools:
+        """Which of the first `size` unknowns are held at zero."""
+        return np.append(self.zero, np.zeros(size - self.n, dtype=bool))
+
+    def profile(self, u: Floats) -> Floats:
+        """The states that `u` holds, as rows."""
+        return self.split(u)[0][None]
+
     def split(self, u: Floats) -> tuple[Floats, Floats]:
         """The state and all parameters."""
         return np.where(self.zero, 0.0, u[: self.n]), self.setting.parameters(u)

@@ -8,6 +8,8 @@ from bifkit.continuation.cycles.problem import Cycles
 from bifkit.continuation.equilibria import Equilibria
 from bifkit.continuation.events import Event
 from bifkit.continuation.fixed_points import FixedPoints
+from bifkit.continuation.periodic import births as periodic_births
+from bifkit.continuation.periodic.problem import Periodic
 from bifkit.continuation.problem import Point
 from bifkit.continuation.steady import SteadyProblem
 from bifkit.continuation.stepper import Stuck, correct, unit
@@ -51,10 +53,9 @@ def crossing_branch(point: Point) -> Point:
         raise Stuck("the branch point is degenerate")
     direction /= np.linalg.norm(direction)
     if isinstance(problem, SteadyProblem):
-        still = (np.abs(u / scale) < 1e-8) & (np.abs(direction) < 1e-5)
-        zero = problem.setting.absence.within(still[: problem.n])
-        problem = problem.holding(zero)
-        held = np.append(zero, False)
+        small, still = (np.abs(problem.profile(v)).max(axis=0) for v in (u / scale, direction))
+        problem = problem.holding(problem.setting.absence.within((small < 1e-8) & (still < 1e-5)))
+        held = problem.held(len(u))
         u, direction = np.where(held, 0.0, u), np.where(held, 0.0, direction)
     return Point(problem, u, unit(problem, u, direction * scale))
 
@@ -90,6 +91,8 @@ def newborn(kind: str, event: Event) -> Point | None:
         return births.from_hopf(problem, u, abs(event.value.imag))
     if kind == "flip" and isinstance(problem, Cycles):
         return births.from_flip(problem, u)
+    if kind == "flip" and isinstance(problem, Periodic):
+        return periodic_births.from_flip(problem, u)
     return (
         _doubled(event.point, problem)
         if kind == "flip" and isinstance(problem, FixedPoints)

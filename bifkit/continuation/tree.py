@@ -1,7 +1,8 @@
 """Traces the analysed branch, then the branches born on it, and so on to a given depth."""
 
 import cmath
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from bifkit.continuation import criticality
 from bifkit.continuation.choice import Choice
 from bifkit.continuation.equilibria import Equilibria
 from bifkit.continuation.events import Event
+from bifkit.continuation.fixed_points import FixedPoints
 from bifkit.continuation.problem import Axis, Point, Problem, Solution
 from bifkit.continuation.steady import Setting
 from bifkit.continuation.stepper import Stuck, correct, inspect
@@ -47,6 +49,7 @@ class Node:
     spent: bool = False
     l1: float | None = None
     criticality: str | None = None
+    coefficient: float | None = None
 
     @property
     def omega(self) -> float | None:
@@ -189,6 +192,8 @@ class Tree:
         if event.kind == "hopf" and isinstance(point.problem, Equilibria):
             found = criticality.of_hopf(point, abs(event.value.imag))
             return replace(node, l1=found[0], criticality=found[1])
+        if event.kind == "flip":
+            return self._flip(node)
         if event.kind not in _CROSSINGS:
             return node
         try:
@@ -206,7 +211,34 @@ class Tree:
         else:
             side = criticality.of_transcritical((onward, point), level)
         kind = "pitchfork" if pitchfork else "transcritical"
+        if side and not pitchfork and isinstance(point.problem, FixedPoints):
+            node.coefficient, side = criticality.of_map(point.problem, point.u, 1.0)
         return replace(node, kind=kind, onward=onward, criticality=side)
+
+    @staticmethod
+    def _flip(node: Node) -> Node:
+        point = node.event.point
+        if isinstance(point.problem, FixedPoints):
+            node.coefficient, node.criticality = criticality.of_map(point.problem, point.u, -1.0)
+        elif start := newborn("flip", node.event):
+            with contextlib.suppress(NumericsError):  # Then there is no criticality to report.
+                node.criticality = criticality.along(start, 1.0, 1.0)
+        return node
+
+    def cascades(self) -> Iterator[list[Node]]:
+        """Chains of three or more flips, each the first on the branch born at the one before."""
+        following = {}
+        for number, limb in enumerate(self.limbs):
+            flips = [n for n in self.nodes if n.limb == number and n.kind == "flip"]
+            if limb.origin and limb.origin.kind == "flip" and flips:
+                following[id(limb.origin)] = flips[0]
+        later = {id(node) for node in following.values()}
+        for node in self.nodes:
+            chain = [node]
+            while id(node) not in later and id(chain[-1]) in following:
+                chain.append(following[id(chain[-1])])
+            if len(chain) >= 3:
+                yield chain
 
 
 def planted(

@@ -182,6 +182,14 @@ def pulse(value: object, states: Collection[str]) -> Pulse:
     )
 
 
+def forcing(value: object) -> Frozen[str]:
+    """`[forcing]`, which gives the period of the terms in t."""
+    if not value:
+        return Frozen()
+    found = options(value, "[forcing]", ("period",), ("period",))
+    return Frozen({"period": expression(found["period"], "the period of the forcing")})
+
+
 def claim(value: object, states: Collection[str], parameters: Collection[str]) -> Claim:
     """One `[[claim]]`; text alone is what it says."""
     if isinstance(value, Claim):

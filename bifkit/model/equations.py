@@ -30,11 +30,12 @@ class Equations:
         initial: Mapping[str, str],
         history: Mapping[str, str],
         pulses: Sequence[Pulse],
+        forcing: str | None,
     ) -> None:
         self.state_names = tuple(states)
         self.parameter_names = tuple(map(str, parameters))
         self._definitions = definitions
-        self._texts = (initial, pulses)
+        self._texts = (initial, pulses, forcing)
         self.n = len(states)
         words = self.translator()
         self.rates = [words.expression(text) for text in equations.values()]
@@ -64,6 +65,7 @@ class Equations:
         ]
         self.periods = [words.constant(p.every, "the pulse period") for p in pulses]
         self.offsets = [words.constant(p.at, "the pulse offset") for p in pulses]
+        self.forcing = [words.constant(forcing, "the period of the forcing")] if forcing else []
         for text in definitions.values():
             words.expression(text)
         self.at_rest = {symbol: words.states[name] for (name, _), symbol in words.delayed.items()}
@@ -90,7 +92,7 @@ class Equations:
     def check_values(self, values: Mapping[str, float]) -> None:
         """Refuse parameter values at which the model has no meaning."""
         numbers = dict(zip(self.parameters, values.values(), strict=True))
-        initial, pulses = self._texts
+        initial, pulses, forcing = self._texts
         for lag in self.lags[1:]:
             if not 0 <= (value := evaluate(lag, numbers)) < math.inf:
                 message = (
@@ -103,6 +105,9 @@ class Equations:
                 raise error_at(pulse.every, f"the pulse period is {value:g}; it must be positive")
             if not math.isfinite(evaluate(offset, numbers)):
                 raise error_at(pulse.at, "the pulse offset is not finite")
+        for period in self.forcing:
+            if not 0 < (value := evaluate(period, numbers)) < math.inf:
+                raise error_at(forcing, f"the forcing period is {value:g}; it must be positive")
         for name, start in zip(self.state_names, self.initial, strict=True):
             if not math.isfinite(evaluate(start, numbers)):
                 raise error_at(initial[name], f"the initial {name} is not finite")
@@ -128,6 +133,11 @@ class Equations:
         return Field([TIME, *self.states], self.states)
 
     @cached_property
+    def period_field(self) -> Field:
+        """The periods of the pulses and then of the forcing, from the parameters."""
+        return Field(self.parameters, [*self.periods, *self.forcing])
+
+    @cached_property
     def constant_field(self) -> Field:
         """Lags, initial state, pulse periods and pulse offsets, from the parameters."""
         return Field(self.parameters, [*self.lags, *self.initial, *self.periods, *self.offsets])
@@ -142,6 +152,7 @@ def translate(
     initial: Frozen[str],
     history: Frozen[str],
     pulses: tuple[Pulse, ...],
+    forcing: str | None,
 ) -> Equations:
     """The equations with this text, translated and compiled only once in a process."""
-    return Equations(parameters, states, equations, definitions, initial, history, pulses)
+    return Equations(parameters, states, equations, definitions, initial, history, pulses, forcing)

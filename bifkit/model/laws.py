@@ -93,14 +93,17 @@ class Laws:
         transit = self.terms.in_transit
         return values + transit(inputs), slopes + transit.jacobian(range(taps))(inputs)
 
+    def embedding(self, p: Floats) -> Floats:
+        """The disturbances that keep each total: a column for each state but the pivots."""
+        basis = np.delete(np.eye(self.system.n), self.pivots, axis=1)
+        if self.count:
+            weights = self.weights(p)
+            basis[self.pivots] = -np.linalg.solve(weights[:, self.pivots], weights @ basis)
+        return basis
+
     def restrict(self, matrix: Floats, p: Floats) -> Floats:
         """A Jacobian without delays, on the disturbances that keep each total as it is."""
-        if not self.count:
-            return matrix
-        weights = self.weights(p)
-        kept = np.setdiff1d(np.arange(self.system.n), self.pivots)
-        implied = np.linalg.solve(weights[:, self.pivots], weights[:, kept])
-        return matrix[np.ix_(kept, kept)] - matrix[np.ix_(kept, self.pivots)] @ implied
+        return np.delete(matrix, self.pivots, axis=0) @ self.embedding(p) if self.count else matrix
 
     def describe(self, p: Floats) -> list[str]:
         """One sentence for each law."""

@@ -43,6 +43,7 @@ class Model:
     equilibrium: Frozen[str]
     ranges: Frozen[tuple[str, ...]]
     pulses: tuple[Pulse, ...]
+    forcing: Frozen[str]
     claims: tuple[Claim, ...] = field(hash=False)
 
     def __init__(
@@ -56,6 +57,7 @@ class Model:
         equilibrium: Mapping[str, Value] | None = None,
         ranges: Mapping[str, Sequence[Value]] | None = None,
         pulses: Sequence[Mapping[str, Any] | Pulse] = (),
+        forcing: Mapping[str, Value] | None = None,
         claims: Sequence[str | Mapping[str, Any] | Claim] = (),
         title: str = "",
         source: str = "",
@@ -76,6 +78,7 @@ class Model:
             equilibrium=table(equilibrium, "[equilibrium]", text, states, "state"),
             ranges=table(ranges, "[ranges]", entries.interval, numbers, "parameter"),
             pulses=tuple(entries.pulse(item, states) for item in entries.several(pulses)),
+            forcing=entries.forcing(forcing),
             claims=tuple(entries.claim(item, states, numbers) for item in entries.several(claims)),
         )
         self._check_names()
@@ -164,6 +167,7 @@ def symbolic(model: Model) -> Equations:
         model.initial,
         model.history,
         model.pulses,
+        model.forcing.get("period"),
     )
 
 

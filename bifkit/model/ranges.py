@@ -87,14 +87,15 @@ def meaningful(model: Model, name: str, low: float, high: float) -> tuple[float,
                 middle = (good + end) / 2
                 good, end = (good, middle) if _fault(system, middle) else (middle, end)
             # A delay may be zero, but a period may not come near it.
-            end = good + 1e-3 * (own - good) if system.pulsed else good
+            end = good + 1e-3 * (own - good) if system.periodic else good
         ends.append(end)
     return ends[0], ends[1]
 
 
 def _fault(system: System, value: float) -> str | None:
-    lags, _, periods, _ = system.constants(system.at([value]))
+    p = system.at([value])
+    lags, periods = system.constants(p).lags, system.equations.period_field(p)
     for lag, symbols in zip(lags, system.equations.lags, strict=True):
         if not 0 <= lag < np.inf:
             return f"the delay {system.equations.show(symbols)} turns negative or infinite"
-    return None if np.all((periods > 0) & (periods < np.inf)) else "a pulse period falls to zero"
+    return None if np.all((periods > 0) & (periods < np.inf)) else "a period falls to zero"

@@ -12,6 +12,7 @@ from bifkit.arrays import Bools, Floats
 from bifkit.errors import InputError
 from bifkit.model.algebra import evaluate
 from bifkit.model.model import Model, symbolic
+from bifkit.model.text import error_at
 
 _MOST_PULSES_IN_PERIOD = 1000
 
@@ -32,6 +33,14 @@ class Schedule(NamedTuple):
     times: Floats
     fired: Bools
 
+    def closed(self) -> "Schedule":
+        """With the end of the period as the last time, whether or not a pulse acts there."""
+        if len(self.times) and self.times[-1] == self.period:
+            return self
+        return Schedule(
+            self.period, np.append(self.times, self.period), np.pad(self.fired, ((0, 1), (0, 0)))
+        )
+
 
 class System:
     """A model with some parameters set `free` to vary. `p` is always the whole vector."""
@@ -46,6 +55,8 @@ class System:
         self.free = [self.equations.parameter_names.index(name) for name in free]
         self.free_inputs = [self.taps + 1 + index for index in self.free]
         self.pulsed = bool(model.pulses)
+        self.periodic = self.pulsed or bool(model.forcing)
+        """Whether the steady states are periodic solutions."""
 
     def at(self, values: Floats | Sequence[float]) -> Floats:
         """The parameter vector with the free parameters at `values`."""
@@ -134,14 +145,14 @@ class System:
     def schedule(self, p: Floats) -> Schedule:
         """The pulses of one common period."""
         _, _, periods, offsets = self.constants(p)
-        period = float(periods[0]) * self._repeats
+        period = float(self.equations.period_field(p)[0]) * self._repeats
         times, fired = pulse_times(periods, offsets, 0.0, period)
         return Schedule(period, times, fired)
 
     @cached_property
     def _repeats(self) -> int:
         """How many periods of the first pulse make the common period."""
-        periods = self.constants(self.p).periods
+        periods = self.equations.period_field(self.p)
         listed = ", ".join(f"{period:g}" for period in periods)
         repeats = 1
         for ratio in periods / periods[0]:
@@ -149,16 +160,39 @@ class System:
             repeats = math.lcm(repeats, fraction.numerator)
             if abs(fraction - ratio) > 1e-12 * ratio or repeats > _MOST_PULSES_IN_PERIOD:
                 raise InputError(
-                    f"the pulse periods ({listed}) have no common period, so there is no "
+                    f"the periods ({listed}) have no common period, so there is no "
                     "Poincaré map; make their ratios simple fractions, or use simulate"
                 )
-        moved = self.constants(self.nearby(self.p, 0.01)).periods
+        moved = self.equations.period_field(self.nearby(self.p, 0.01))
         if not np.allclose(moved / moved[0], periods / periods[0], rtol=1e-12, atol=0):
             raise InputError(
                 f"varying {', '.join(self.free_names)} leaves the pulses with no common period; "
                 "write each period as a multiple of one parameter"
             )
+        self._check_forcing(repeats)
         return repeats
+
+    def _check_forcing(self, repeats: int) -> None:
+        """Refuse terms in t that do not repeat with the common period."""
+        equations, random = self.equations, np.random.default_rng(0)
+        if not (equations.forced or equations.time_in_jumps):
+            return
+        if not self.model.forcing:
+            raise InputError("the equations contain t; give their period as [forcing] period = ...")
+        for p in (self.p, self.nearby(self.p, 0.01)):
+            period = repeats * equations.period_field(p)[0]
+            sizes = np.abs(self.constants(p).initial)[equations.tap_state]
+            taps = np.where(sizes > 0, sizes, 1.0) * random.uniform(0.5, 1, (20, self.taps))
+            t = random.uniform(0, period, 20)
+            for field in (equations.rate_field, equations.jump_field):
+                now, later = (
+                    np.nan_to_num(field(self.inputs(taps, p, t + shift))) for shift in (0, period)
+                )
+                if np.any(np.abs(now - later) > 1e-9 * np.abs(now).max(axis=0)):
+                    raise error_at(
+                        self.model.forcing["period"],
+                        "the terms in t do not repeat with this period; write it exactly, such as 2*pi/w",
+                    )
 
 
 def pulse_times(periods: Floats, offsets: Floats, start: float, end: float) -> tuple[Floats, Bools]:

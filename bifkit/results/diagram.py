@@ -72,10 +72,21 @@ class SpecialPoint(Record):
     crossing: int | None = None
     l1: float | None = None
     criticality: str | None = None
+    coefficient: float | None = None
     period: float | None = None
     min: Mapping[str, float] | None = None
     max: Mapping[str, float] | None = None
     error: float | None = None
+
+
+@record
+class Cascade(Record):
+    """Successive doublings from a flip on `branch`, the ratios of their gaps, and where they end."""
+
+    branch: int
+    flips: Floats
+    ratios: Floats
+    onset: float
 
 
 @record
@@ -97,6 +108,7 @@ class Diagram(Result):
     branches: tuple[Branch, ...]
     points: tuple[SpecialPoint, ...]
     samples: Samples | None = None
+    cascades: tuple[Cascade, ...] = ()
     interrupted: bool = False
 
     @property

@@ -1,6 +1,7 @@
 """The formula route's derivation as data."""
 
 from collections.abc import Mapping
+from dataclasses import field
 from typing import ClassVar
 
 from bifkit.results.record import Record, record
@@ -36,27 +37,57 @@ class Interval(Record):
 
 
 @record
+class Condition(Record):
+    """An equation for a threshold, the parameter `solved` from it if linear, and its values."""
+
+    type: str
+    equation: str
+    solved: str | None
+    values: tuple[float, ...]
+
+
+@record
+class ClosedForm(Record):
+    """A part of a Poincaré map in the model language, with one of its fixed points.
+
+    `subject` is a sum of states, or says which states are absent. `analysed` is set if the analysed
+    solution has this fixed point. `values` are at the model's own parameters.
+    """
+
+    subject: str
+    analysed: bool
+    map: Mapping[str, str]
+    fixed_point: Mapping[str, str]
+    values: Mapping[str, float]
+    multipliers: Mapping[str, str]
+    conditions: tuple[Condition, ...]
+
+
+@record
 class Formula(Result):
     """Where stability changes with a delay, derived without continuation.
 
     `coefficients[k][j]` multiplies λʲ·zᵏ in the characteristic equation, where z = exp(−λ·delay).
     `frequency_polynomial[j]` multiplies ω²ʲ. These and `frequencies` hold at the model's values,
-    and for every value of the parameter if `constant_coefficients` is set.
+    and for every value of the parameter if `constant_coefficients` is set. A periodic solution
+    has `closed_forms` instead.
     """
 
     kind: ClassVar[str] = "formula"
     parameter: str
-    delay: str
+    delay: str | None = None
     state: Mapping[str, float]
     others: tuple[Mapping[str, float], ...] = ()
     conserved: tuple[str, ...] = ()
-    constant_coefficients: bool
-    characteristic: str
+    constant_coefficients: bool | None = None
+    characteristic: str | None = None
     coefficients: tuple[tuple[float, ...], ...] | None = None
     frequency_polynomial: tuple[float, ...] | None = None
-    frequencies: tuple[Frequency, ...]
-    points: tuple[Threshold, ...]
-    intervals: tuple[Interval, ...]
+    frequencies: tuple[Frequency, ...] = ()
+    points: tuple[Threshold, ...] = ()
+    intervals: tuple[Interval, ...] = ()
+    closed_forms: tuple[ClosedForm, ...] = ()
+    abbreviations: Mapping[str, str] = field(default_factory=dict)
 
     def table(self) -> Table:
         """One row for each threshold."""

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from bifkit.errors import InputError
+from bifkit.results.attractor import Attractor
 from bifkit.results.check import Check
 from bifkit.results.diagram import Diagram
 from bifkit.results.formula import Formula
@@ -13,7 +14,7 @@ from bifkit.results.roots import Roots
 from bifkit.results.simulation import Simulation
 
 _KINDS: dict[str, type[Result]] = {
-    kind.kind: kind for kind in (Check, Diagram, Formula, Roots, Simulation)
+    kind.kind: kind for kind in (Attractor, Check, Diagram, Formula, Roots, Simulation)
 }
 
 

@@ -37,6 +37,13 @@ def _variational_field(equations: Equations, free: tuple[int, ...]) -> Field:
     return Field([*equations.states, *flat, TIME, *equations.parameters], outputs)
 
 
+def plain_functions(field: Field, p: Floats) -> Functions:
+    """An ordinary differential equation for the stepper, with no delays or pulses."""
+    size, pointer = field.size, field.pointer
+    inputs = np.concatenate([np.zeros(size + 1), p])
+    return Functions(pointer, pointer, pointer, inputs, p, np.arange(size), np.zeros(size))
+
+
 class PoincareMap:
     """Takes the state just after t = 0 to the state just after the pulses' common period.
 
@@ -74,18 +81,14 @@ class PoincareMap:
         """
         system = self.system
         n, size, count = system.n, len(self._work.y), len(x)
-        period, times, fired = system.schedule(p)
+        period, times, fired = system.schedule(p).closed()
         period_slope, time_slopes = self._timing_slopes(p, period, times, fired)
-        pointer = self._field.pointer
-        inputs = np.concatenate([np.zeros(size + 1), p])
-        functions = Functions(pointer, pointer, pointer, inputs, p, np.arange(size), np.zeros(size))
+        functions = plain_functions(self._field, p)
         rows = np.empty((count, size))
         rows[:, :n] = x
         rows[:, n:] = np.eye(n, n + len(system.free)).ravel()
         state, slopes = rows[:, :n], rows[:, n:].reshape(count, n, -1)
         events = list(zip(times, fired, time_slopes, strict=True))
-        if not len(times) or times[-1] < period:
-            events.append((period, np.zeros(fired.shape[1], dtype=bool), period_slope))
         now, shift = 0.0, np.zeros(len(system.free))
         for lap in range(repeats):
             for time, acting, time_slope in events:
@@ -98,7 +101,7 @@ class PoincareMap:
                 now, shift = span[1], lap * period_slope + time_slope
                 self._drift(state, slopes, p, now, shift)
                 if acting.any():
-                    self._jump(state, slopes, p, now, acting)
+                    self._jump(state, slopes, p, (now, shift), acting)
         return state, slopes
 
     def _timing_slopes(
@@ -107,23 +110,30 @@ class PoincareMap:
         """How the period and each pulse time move with the free parameters."""
         _, _, periods, offsets = self.system.constants(p)
         slopes = self.system.constant_slopes(p)
-        kind = np.argmax(fired, axis=1)
-        laps = np.rint((times - offsets[kind]) / periods[kind])
-        moves = [s.offsets[kind] + laps * s.periods[kind] for s in slopes]
-        whole = np.array([s.periods[0] * period / periods[0] for s in slopes])
-        return whole, np.reshape(moves, (len(slopes), len(times))).T
+        field = self.system.equations.period_field
+        whole = field.jacobian(self.system.free)(p)[0] * period / field(p)[0]
+        moves = np.tile(whole, (len(times), 1))
+        for row in np.flatnonzero(fired.any(axis=1)):
+            kind = int(np.argmax(fired[row]))
+            laps = round((times[row] - offsets[kind]) / periods[kind])
+            moves[row] = [s.offsets[kind] + laps * s.periods[kind] for s in slopes]
+        return whole, moves
 
     def _drift(self, state: Floats, slopes: Floats, p: Floats, t: float, shift: Floats) -> None:
         if shift.any():
             rates = self.system.equations.rate_field(self.system.resting(state, p, t))
             slopes[:, :, self.system.n :] += rates[:, :, None] * shift
 
-    def _jump(self, state: Floats, slopes: Floats, p: Floats, t: float, acting: Bools) -> None:
+    def _jump(
+        self, state: Floats, slopes: Floats, p: Floats, when: tuple[float, Floats], acting: Bools
+    ) -> None:
+        """Apply the pulses `acting`, at a time that has the given slopes by the free parameters."""
         system, field = self.system, self.system.equations.jump_field
         n, count = system.n, len(state)
-        inputs = system.resting(state, p, t)
-        derivatives = field.jacobian([*range(system.taps), *system.free_inputs])(inputs)
+        inputs = system.resting(state, p, when[0])
+        derivatives = field.jacobian([*range(system.taps + 1), *system.free_inputs])(inputs)
         derivatives = derivatives.reshape(count, len(acting), n, -1)[:, acting].sum(axis=1)
         state += field(inputs).reshape(count, -1, n)[:, acting].sum(axis=1)
         slopes += derivatives[:, :, : system.taps] @ system.merge_taps @ slopes
-        slopes[:, :, n:] += derivatives[:, :, system.taps :]
+        slopes[:, :, n:] += derivatives[:, :, system.taps + 1 :]
+        slopes[:, :, n:] += derivatives[:, :, [system.taps]] * when[1]

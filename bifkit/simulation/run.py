@@ -31,7 +31,13 @@ def new_work(y: Floats, rtol: float, atol: Floats, capacity: int) -> Work:
 
 def no_output() -> Output:
     """Records nothing."""
-    return Output(np.empty(0), np.empty((0, 0)), np.empty((2, 0)))
+    return Output(
+        np.empty(0),
+        np.empty((0, 0)),
+        np.empty((2, 0)),
+        np.empty((0, 0)),
+        np.empty(0, dtype=np.int64),
+    )
 
 
 def sized_tolerances(start: Floats, rtol: float) -> Floats:
@@ -80,7 +86,7 @@ class Run:
         )
         atol = absolute_tolerances(system, y, rtol) if atol is None else atol
         self._work = new_work(y, rtol, atol, 256)
-        self._echoes = _echoes(self._lags)
+        self._echoes = echoes(self._lags)
         self.extremes = np.array([y, y])
         """Rows: the least and greatest value of each state so far."""
         self.samples = np.empty((0, system.n))
@@ -101,7 +107,9 @@ class Run:
         end, began = float(times[-1]), self.t
         if (end - began) * np.sum(1 / self._periods) > LIMITS.steps:
             raise InputError(f"a simulation to t = {end:g} has over {LIMITS.steps} pulses")
-        output = Output(times, np.empty((len(times), self.system.n)), self.extremes)
+        output = no_output()._replace(
+            times=times, samples=np.empty((len(times), self.system.n)), extremes=self.extremes
+        )
         counts = self._work.counts
         counts[[stepping.SAMPLE, stepping.STEPS, stepping.STIFF]] = 0
         if not self._work.clock[stepping.STEP]:
@@ -166,10 +174,10 @@ class Run:
         if end <= now:
             return np.empty(0), np.empty((0, len(periods)), dtype=bool)
         pulses, acting = pulse_times(periods, offsets, now, end)
-        echoes = [self._echoes, np.array([end])]
+        kinks = [self._echoes, np.array([end])]
         for echo in self._echoes[self._echoes < end] if len(periods) else ():
-            echoes.append(echo + pulse_times(periods, offsets, max(0, now - echo), end - echo)[0])
-        others = np.sort(np.concatenate(echoes))
+            kinks.append(echo + pulse_times(periods, offsets, max(0, now - echo), end - echo)[0])
+        others = np.sort(np.concatenate(kinks))
         others = others[(others > now * (1 + 1e-13)) & (others < end * (1 - 1e-13))]
         others = np.append(others[np.diff(others, prepend=-np.inf) > 1e-13 * others], end)
         if len(pulses):
@@ -181,7 +189,7 @@ class Run:
         return stops[order], fired[order]
 
 
-def _echoes(lags: Floats) -> Floats:
+def echoes(lags: Floats) -> Floats:
     """Sums of delays after which a jump is still felt in a derivative that the method uses.
 
     With many delays the highest, smoothest, orders are left to the error control.

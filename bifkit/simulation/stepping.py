@@ -46,12 +46,14 @@ class Work(NamedTuple):
 class Output(NamedTuple):
     """What to record: `samples` at `times`, and `extremes` as rows of least and greatest.
 
-    Empty arrays switch either off.
+    `peaks` is a ring of each state's latest local maxima. Empty arrays switch any of them off.
     """
 
     times: Floats
     samples: Floats
     extremes: Floats
+    peaks: Floats
+    peak_counts: Ints
 
 
 @kernel
@@ -277,7 +279,11 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
             _note(extremes, i, slopes[17, i])
             if slopes[0, i] * slopes[12, i] < 0.0:
                 x = _turning_point(w.pieces, k, i, np.sign(slopes[0, i]))
-                _note(extremes, i, _dense(w.pieces, k, i, x))
+                turning = _dense(w.pieces, k, i, x)
+                _note(extremes, i, turning)
+                if slopes[0, i] > 0.0 and i < len(out.peaks):
+                    out.peaks[i, out.peak_counts[i] % out.peaks.shape[1]] = turning
+                    out.peak_counts[i] += 1
         if longest > 0.0:
             counts[PIECES] += 1
 

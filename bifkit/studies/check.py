@@ -89,7 +89,7 @@ def _compare_routes(evidence: Evidence) -> None:
     if not isinstance(survey.formula, str):
         found = [p for p in survey.formula.points if p.type == "hopf" and p.value <= limits[1]]
         counts["hopf"] = max(counts["hopf"], len({float(f"{p.value:.12g}") for p in found}), 1)
-    for kind, count in (counts or {"flip" if model.pulses else "hopf": 1}).items():
+    for kind, count in (counts or {"flip" if model.pulses or model.forcing else "hopf": 1}).items():
         # A second flip means the second doubling, which only a claim asks for.
         for index in range(1, 1 + min(count, 1 if kind == "flip" else _MOST_OF_A_KIND)):
             with contextlib.suppress(Unsettled):  # The cross-check records why.

@@ -45,6 +45,7 @@ def diagram(
             warnings=(*choice.warnings, *found.warnings, *_negative_cycles(model, found.branches)),
             branches=found.branches,
             points=found.points,
+            cascades=found.cascades,
             samples=found.samples,
             interrupted=found.interrupted,
             **choice.summary,

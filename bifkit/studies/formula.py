@@ -1,9 +1,13 @@
 """The derivation of the critical delays."""
 
+from dataclasses import replace
+
+from bifkit.analytic.balls import NotApplicable
 from bifkit.analytic.thresholds import Thresholds, thresholds
 from bifkit.continuation.choice import choose
 from bifkit.errors import InputError
 from bifkit.model.catalog import as_model
+from bifkit.model.model import Model
 from bifkit.model.ranges import Vary, delay_parameters, varied
 from bifkit.model.system import System
 from bifkit.results.formula import Formula, Frequency, Interval
@@ -15,13 +19,17 @@ def formula(model: ModelLike, vary: Vary = None) -> Formula:
     """Derive where the analysed equilibrium changes stability as a delay varies.
 
     `vary` names the delay, with a range if wanted; by default it is the model's first. Other
-    delays are held fixed.
+    delays are held fixed. For a pulsed model `vary` is any parameter, and the result holds the parts
+    of the Poincaré map that have a closed form.
     """
     model = as_model(model)
+    if model.pulses or model.forcing:
+        return announced(_closed_forms(model, vary))
     delays = delay_parameters(model)
-    if model.pulses or not delays:
-        reason = "has pulses" if model.pulses else "has no delay that is a parameter"
-        raise InputError(f"the formula route derives critical delays, and this model {reason}")
+    if not delays:
+        raise InputError(
+            "the formula route needs pulses or a delay that is a parameter, and this model has no delay"
+        )
     ranges = varied(model, vary or delays[0])
     if len(ranges) > 1 or not set(ranges) <= set(delays):
         raise InputError(f"the formula route varies one delay: {' or '.join(delays)}")
@@ -55,6 +63,33 @@ def formula(model: ModelLike, vary: Vary = None) -> Formula:
             intervals=tuple(intervals),
             **choice.summary,
         )
+    )
+
+
+def _closed_forms(model: Model, vary: Vary) -> Formula:
+    from bifkit.analytic.pulsed.thresholds import pulsed_thresholds  # SymPy is slow to load.
+
+    ranges = varied(model, vary)
+    if len(ranges) > 1:
+        raise InputError("the formula route varies one parameter")
+    ((name, limits),) = ranges.items()
+    choice = choose(System(model))
+    result = Formula(
+        model=model,
+        settings={"vary": ranges},
+        warnings=choice.warnings,
+        parameter=name,
+        **choice.summary,
+    )
+    try:
+        found = pulsed_thresholds(model, choice.x, name, *limits)
+    except NotApplicable as reason:
+        return replace(result, warnings=(*choice.warnings, f"No formula: {reason}."))
+    return replace(
+        result,
+        closed_forms=tuple(found.forms),
+        abbreviations=found.abbreviations,
+        points=tuple(found.points),
     )
 
 

@@ -78,7 +78,6 @@ def test_higher_degrees_and_several_delays_agree_with_continuation(subject, name
     assert result.intervals[0].unstable == diagram.branches[0].unstable[0]
 
 
-@pytest.mark.parametrize(("name", "cause"), [("sirs", "no delay"), ("pulse_sir", "pulses")])
-def test_refusals(name, cause):
-    with pytest.raises(bifkit.InputError, match=cause):
-        bifkit.formula(name)
+def test_a_model_with_neither_delay_nor_pulses_is_refused():
+    with pytest.raises(bifkit.InputError, match="no delay"):
+        bifkit.formula("sirs")

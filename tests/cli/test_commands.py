@@ -18,6 +18,10 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     [
         ("models", "models", "Delayed logistic SIR"),
         ("diagram logistic_sir --vary τ=0:20 --depth 0", "branches", "11.413034068"),
+        ("attractor pulse_sir --vary b=6:9.5:2", "lyapunov", "2 values"),
+        ("formula pulse_sir", "closed_forms", "b = 3*exp(T*sigma) - 1"),
+        ("backends", "backends", "native"),
+        ("export sis --to xppaut", "script", "par r=0.85"),
         ("check logistic_sir", "crosschecks", "11.4130340677   11.4130340677"),
         ("formula logistic_sir", "points", "ω⁴ + 65.93·ω² − 1.478656 = 0"),
         ("roots logistic_sir --equilibrium I=0", "roots", "S = 10.78, I = 0"),

@@ -114,3 +114,40 @@ def test_a_huge_multiplier_does_not_stop_a_branch():
     diagram = bifkit.diagram(subject, {"p": (0, 1)}, depth=0)
     assert diagram.branches[0].ends == ("range", "range")
     assert (diagram.branches[0].unstable.max(), len(diagram.points), diagram.warnings) == (1, 1, ())
+
+
+def test_the_cascade_of_the_pulsed_sir():
+    diagram = bifkit.diagram("pulse_sir")
+    assert {point.criticality for point in diagram.points} == {"supercritical"}
+    cascade = diagram.cascades[0]
+    assert (cascade.branch, list(cascade.ratios.round(3))) == (0, [4.751, 4.656])
+    assert cascade.onset == pytest.approx(10.852637038428817, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("c", "kind"), [(0.5, "supercritical"), (-2, "subcritical"), (-0.49, "degenerate")]
+)
+def test_the_coefficient_of_a_flip(c, kind):
+    """x ↦ −x + b·x² + c·x³ has the coefficient c + b²."""
+    subject = pure_map({"x": "-(1 + a)*x + 0.7*x^2 + c*x^3 - x"}, None, a=-0.5, c=c)
+    (flip,) = bifkit.diagram(subject, {"a": (-0.5, 0.5)}, depth=0).points
+    assert (flip.coefficient, flip.criticality) == (pytest.approx(c + 0.49, abs=1e-10), kind)
+
+
+def test_the_centre_manifold_counts_in_a_flip():
+    """y settles at x²/(1 − e⁻¹) just after a pulse, and feeds back e⁻¹ of that."""
+    pulses = {"pulses": [{"every": 1, "jump": {"x": "-(2 + a)*x + x*y", "y": "x^2"}}]}
+    (flip,) = bifkit.diagram(
+        model({"x": 0, "y": "-y"}, more=pulses, a=-0.5), {"a": (-0.5, 0.5)}, depth=0
+    ).points
+    assert flip.coefficient == pytest.approx(1 / (math.e - 1), rel=1e-9)
+
+
+@pytest.mark.parametrize(("a", "verdict"), [(-1, "confirmed"), (1, "refuted")])
+def test_the_direction_of_a_threshold(a, verdict):
+    """At the threshold x' = x + a·x², then a loss of 1 − 1/e, gives x ↦ x + a·(e − 1)·x²."""
+    pulses = {"pulses": [{"every": 1, "jump": {"x": "(1/e - 1)*x"}}]}
+    more = pulses | {"equilibrium": {"x": 0}}
+    subject = model({"x": "r*x + a*x^2 - x^3"}, {"x": 0.1}, True, more, r=0.5, a=a)
+    (claim,) = bifkit.check(subject, "supercritical(transcritical(r))").claims
+    assert (claim.verdict, claim.computed) == (verdict, pytest.approx(a * (math.e - 1), rel=1e-8))

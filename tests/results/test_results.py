@@ -10,6 +10,7 @@ import bifkit
 
 STUDIES = {
     "diagram": lambda: bifkit.diagram("pulse_sir", {"b": (6, 9.5)}, depth=1),
+    "attractor": lambda: bifkit.attractor("pulse_sir", {"b": (9, 14, 3)}, samples=3),
     "check": lambda: bifkit.check("hutchinson"),
     "formula": lambda: bifkit.formula("sis"),
     "roots": lambda: bifkit.roots("siri"),

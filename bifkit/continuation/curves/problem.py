@@ -10,9 +10,9 @@ import numpy as np
 from bifkit.arrays import Complexes, Floats
 from bifkit.continuation.criticality import first_lyapunov_coefficient
 from bifkit.continuation.equilibria import Equilibria
+from bifkit.continuation.fixed_points import FixedPoints
 from bifkit.continuation.problem import Problem, Rebase, Solution
 from bifkit.continuation.spectrum import Spectrum
-from bifkit.continuation.steady import SteadyProblem
 
 _NUDGE = 1e-7
 _AT_END = 2e-4
@@ -54,7 +54,11 @@ class Curve(Problem):
     def _test(self, u: Floats) -> Callable[[Floats], complex]:
         """A function near `u` whose real part vanishes on the curve; the other is the frequency."""
         base, target = self.base, np.array([complex(self.critical(u))])
-        if isinstance(base, SteadyProblem) and self.kind not in ("hopf", "torus", "flip"):
+        if isinstance(base, Equilibria | FixedPoints) and self.kind not in (
+            "hopf",
+            "torus",
+            "flip",
+        ):
             # Unlike the root itself, the determinant stays smooth where a second root arrives.
             whole = base if self.kind == "fold" else base.holding(np.zeros(base.n, dtype=bool))
             scale = base.scale(v := self.inner(u))

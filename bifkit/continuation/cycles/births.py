@@ -35,9 +35,7 @@ def _stay_positive(problem: Equilibria, x: Floats) -> Bools:
 
 def from_flip(problem: Cycles, u: Floats) -> Point:
     """The cycle run through twice, heading along the disturbance that changes sign each period."""
-    monodromy = problem.monodromy(u)
-    values, vectors, _ = monodromy.leading()
-    wave = monodromy.profile(vectors[:, np.argmin(np.abs(values + 1))].real)
+    wave = problem.monodromy(u).flipping()
     profile = np.tile(problem.profile(u), (2, 1))
     rest = u[wave.size :].copy()
     rest[-len(problem.axes) - 1] += np.log(2)

@@ -4,7 +4,7 @@ y is the state, or its logarithm for a population that can come near zero but no
 keeps a trough of 1e-50 as accurate as a peak.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.continuation.cycles.mesh import Mesh
+from bifkit.model.laws import Laws
 from bifkit.model.system import System
 
 _DENSE_UP_TO = 350
@@ -33,11 +34,19 @@ class Collocation:
     """The equations evaluated on one profile."""
 
     def __init__(
-        self, system: System, mesh: Mesh, logs: Bools, profile: Floats, period: float, p: Floats
+        self,
+        system: System,
+        mesh: Mesh,
+        logs: Bools,
+        profile: Floats,
+        period: float,
+        p: Floats,
+        lags: Floats | None = None,
     ) -> None:
+        """`lags` replace the model's own."""
         self.system, self.mesh, self.logs, self.period, self.p = system, mesh, logs, period, p
         equations = system.equations
-        self.lags = np.maximum(system.constants(p).lags, 0.0)
+        self.lags = np.maximum(system.constants(p).lags, 0.0) if lags is None else lags
         self._stencils = [
             mesh.stencil(mesh.points - lag / period) if lag else mesh.at_points for lag in self.lags
         ]
@@ -49,7 +58,7 @@ class Collocation:
         logged = logs[equations.tap_state]
         self._stretch = np.exp(np.where(logged, y, 0.0))
         """dx/dy for each tap."""
-        self.inputs = system.inputs(np.where(logged, self._stretch, y), p)
+        self.inputs = system.inputs(np.where(logged, self._stretch, y), p, mesh.points * period)
         self._rates = equations.rate_field(self.inputs) / self._stretch[:, : system.n]
 
     @property
@@ -76,16 +85,38 @@ class Collocation:
         parts = np.broadcast_arrays(rows[..., None], nodes, states, values.T[..., None] * weights)
         return Entries(*(part.ravel() for part in parts))
 
-    def by_log_tap(self, slopes: Floats) -> Floats:
-        """Derivatives by each tap of x, turned into derivatives by the taps of y."""
-        return np.asarray(slopes * self._stretch)
+    def excess(self, laws: Laws) -> Floats:
+        """The mean of each conserved quantity, less its level."""
+        mean = self.mesh.shares @ laws.amounts(self.inputs)[0]
+        return np.asarray(laws.weights(self.p) @ mean - laws.levels(self.p))
+
+    def law_gradient(self, laws: Laws, law: int) -> tuple[Ints, Floats]:
+        """Places in the flattened profile, and the derivatives of one law's excess by them."""
+        slopes = laws.weights(self.p)[law] @ laws.amounts(self.inputs)[1]
+        by_tap = slopes * self._stretch * self.mesh.shares[:, None]
+        taps = np.flatnonzero(by_tap.any(axis=0))
+        found = self.spread(np.zeros((1, 1), dtype=np.int64), taps, by_tap[:, taps])
+        return self.system.n * (found.nodes % self.mesh.size) + found.states, found.values
+
+    def pace(self) -> Floats:
+        """For each interval, the intervals per unit of time that a disturbance needs.
+
+        A delayed value is read between the collocation points, where it is of lower order.
+        """
+        rows, taps, values = self._slopes
+        equations, n = self.system.equations, self.system.n
+        demand = np.abs(values) * np.where(equations.tap_lag[taps] > 0, 2.0, 0.6)
+        greatest = demand.reshape(len(self.mesh.widths), -1, len(rows)).max(axis=1)
+        matrices = np.zeros((len(greatest), n, n))
+        np.add.at(matrices, (slice(None), rows, equations.tap_state[taps]), greatest)
+        return np.asarray(np.abs(np.linalg.eigvals(matrices)).max(axis=1))
 
     @cached_property
     def entries(self) -> Entries:
         """The derivatives of the flattened residual by the profile."""
         n, now = self.system.n, self.mesh.at_points
         rows, taps, values = self._slopes
-        first = n * np.arange(self.mesh.size)
+        first = n * np.arange(len(self.mesh.points))
         rates = self.spread(rows[:, None] + first, taps, -self.period * values)
         own = np.arange(n)[:, None, None]
         speeds = np.broadcast_arrays(own + first[:, None], now.nodes, own, now.slopes)
@@ -106,6 +137,45 @@ class Collocation:
                 (carried * slopes.lags[lag_of]) @ into_rows - self.period * direct[..., k]
             )
         return np.reshape(columns, (len(columns), -1)).T
+
+
+class Sparse(NamedTuple):
+    """A residual with the entries of its Jacobian; repeated entries add up."""
+
+    residual: Floats
+    rows: Ints
+    columns: Ints
+    values: Floats
+
+    def dense(self, unknowns: int) -> tuple[Floats, Floats]:
+        """The residual and the Jacobian as a full matrix."""
+        shape = len(self.residual), unknowns
+        return self.residual, sparse.coo_array(
+            (self.values, (self.rows, self.columns)), shape
+        ).toarray()
+
+    def bordered(self, scale: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
+        """Newton's step and the tangents, as in `Problem.bordered`."""
+        size, first = len(scale), len(self.residual)
+        more_rows, more_columns = np.nonzero(borders)
+        rows, columns = (
+            np.append(self.rows, first + more_rows),
+            np.append(self.columns, more_columns),
+        )
+        values = np.append(self.values, borders[more_rows, more_columns]) * scale[columns]
+        norms = np.bincount(rows, np.abs(values), size).astype(float)
+        sides = np.zeros((size, 1 + len(borders)))
+        sides[:, 0], sides[first:, 1:] = -np.append(self.residual, defects), np.eye(len(borders))
+        solved = (
+            factorised(rows, columns, values / norms[rows], size)(sides / norms[:, None]).T * scale
+        )
+        return solved[0], solved[1:]
+
+
+def joined(parts: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray]:
+    """Blocks of entries, each a few arrays that broadcast together, as flat arrays."""
+    flat = [[a.ravel() for a in np.broadcast_arrays(*part)] for part in parts]
+    return [np.concatenate(arrays) for arrays in zip(*flat, strict=True)]
 
 
 def factorised(rows: Ints, columns: Ints, values: Floats, size: int) -> Callable[[Floats], Floats]:

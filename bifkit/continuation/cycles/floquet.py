@@ -1,10 +1,13 @@
 """Floquet multipliers, from the collocation equations linearised and marched over one period."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from bifkit.arrays import Complexes, Floats
 from bifkit.continuation.cycles.collocation import Entries, factorised
+from bifkit.errors import NumericsError
 
 NEGLIGIBLE = 0.02
 """Multipliers smaller than this are not resolved."""
@@ -42,8 +45,10 @@ class Monodromy:
     def _ahead(self, histories: Floats) -> Floats:
         return self._solve(np.asarray(self._forcing @ histories))
 
-    def profile(self, history: Floats) -> Floats:
-        """The disturbance that follows from a history, at the nodes of [0, 1)."""
+    def flipping(self) -> Floats:
+        """The disturbance with the multiplier nearest to −1, at the nodes of [0, 1)."""
+        values, vectors, _ = self.leading()
+        history = vectors[:, np.argmin(np.abs(values + 1))].real
         ahead = self._ahead(history[:, None]).reshape(-1, self._n)
         return np.asarray(np.vstack([history[self._starts[:-1]], ahead[:-1]]) * self._scale)
 
@@ -70,6 +75,16 @@ class Monodromy:
             basis = np.hstack([basis, random.normal(size=basis.shape)])
         values, vectors = np.linalg.eig(self(np.eye(self.size)))
         return values.astype(complex), vectors.astype(complex), basis
+
+
+def multipliers(build: Callable[[], Monodromy], basis: Floats | None) -> tuple[Complexes, Floats]:
+    """The multipliers of the operator that `build` makes, and a basis to start from next time."""
+    try:
+        with np.errstate(all="ignore"):
+            values, _, basis = build().leading(basis)
+    except np.linalg.LinAlgError:
+        raise NumericsError("the multipliers are too large to be computed") from None
+    return values, basis
 
 
 def without_trivial(values: Complexes, count: int) -> tuple[Complexes, float]:

@@ -35,10 +35,15 @@ class Stencil(NamedTuple):
 class Mesh:
     """A division of [0, 1]. A profile on it has a row for each node of [0, 1)."""
 
+    stride = DEGREE
+    """Nodes for each interval."""
+    _lean = 0.0
+    """How far past a break a time may be, and still belong to the interval before it."""
+
     def __init__(self, breaks: Floats) -> None:
         self.breaks, self.widths = breaks, np.diff(breaks)
-        self.size = DEGREE * len(self.widths)
-        self.nodes = self._within(_NODES[:-1])
+        self.size = self.stride * len(self.widths)
+        self.nodes = self._within(_NODES[: self.stride])
         self.points = np.minimum(self._within(_RADAU), np.repeat(breaks[1:], DEGREE))
         """Where the equations are made to hold."""
         self.shares = np.outer(self.widths, _SHARES).ravel()
@@ -50,16 +55,22 @@ class Mesh:
     @cached_property
     def at_points(self) -> Stencil:
         """The stencil of `points`."""
-        return self.stencil(self.points)
+        intervals = np.arange(len(self.widths))
+        return self._stencil(0, intervals.repeat(DEGREE), np.tile(_RADAU, len(intervals)))
 
     def stencil(self, times: Floats) -> Stencil:
         """A time on a break belongs to the interval before it."""
-        laps = np.ceil(times) - 1
+        laps = np.ceil(times - self._lean) - 1
         times = times - laps
-        interval = (np.searchsorted(self.breaks, times) - 1).clip(0, len(self.widths) - 1)
-        width = self.widths[interval]
-        powers = np.vander(2 * (times - self.breaks[interval]) / width - 1, DEGREE + 1, True)
-        first = laps.astype(np.int64) * self.size + DEGREE * interval
+        interval = (np.searchsorted(self.breaks, times - self._lean) - 1).clip(
+            0, len(self.widths) - 1
+        )
+        fractions = ((times - self.breaks[interval]) / self.widths[interval]).clip(0.0, 1.0)
+        return self._stencil(laps.astype(np.int64), interval, fractions)
+
+    def _stencil(self, laps: Ints | int, interval: Ints, fractions: Floats) -> Stencil:
+        width, powers = self.widths[interval], np.vander(2 * fractions - 1, DEGREE + 1, True)
+        first = laps * self.size + self.stride * interval
         nodes = first[:, None] + np.arange(DEGREE + 1)
         return Stencil(nodes, powers @ _TO_POWERS, powers[:, :-1] @ _TO_SLOPES / width[:, None])
 
@@ -96,7 +107,7 @@ class Mesh:
 
         The two highest are pooled, since either can vanish by symmetry.
         """
-        nodes = DEGREE * np.arange(len(self.widths))[:, None] + np.arange(DEGREE + 1)
+        nodes = self.stride * np.arange(len(self.widths))[:, None] + np.arange(DEGREE + 1)
         lower, top = np.abs(_TO_LEGENDRE[-2:] @ profile[nodes % self.size]).max(axis=2).T
         return np.asarray(np.maximum(top, 0.3 * lower ** (DEGREE / (DEGREE - 1))))
 
@@ -117,3 +128,10 @@ class Mesh:
     def twice(self) -> "Mesh":
         """The mesh for two periods."""
         return Mesh(np.concatenate([self.breaks[:-1], 1 + self.breaks]) / 2)
+
+
+class BrokenMesh(Mesh):
+    """A mesh on which a profile may jump: each interval has a node at both of its ends."""
+
+    stride = DEGREE + 1
+    _lean = 1e-10

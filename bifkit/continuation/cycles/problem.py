@@ -4,17 +4,15 @@ import copy
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from bifkit.arrays import Bools, Complexes, Floats, Ints
 from bifkit.continuation.cycles import floquet
-from bifkit.continuation.cycles.collocation import Collocation, factorised
+from bifkit.continuation.cycles.collocation import Collocation, Sparse, joined
 from bifkit.continuation.cycles.mesh import DEGREE, Mesh
 from bifkit.continuation.problem import Problem, Rebase, Solution
 from bifkit.continuation.roots import nearest
 from bifkit.continuation.spectrum import Spectrum
 from bifkit.continuation.steady import Setting
-from bifkit.errors import NumericsError
 
 _TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
 """The highest coefficient allowed in an interval, beside the amplitude. The error is far less."""
@@ -108,13 +106,9 @@ class Cycles(Problem):
         return self._last[1]
 
     def _excess(self, u: Floats) -> Floats:
-        """The mean of each conserved quantity, less its level."""
-        laws, found = self.setting.laws, self._collocation(u)
-        mean = self.mesh.shares @ laws.amounts(found.inputs)[0]
-        return np.asarray(laws.weights(found.p) @ mean - laws.levels(found.p))
+        return self._collocation(u).excess(self.setting.laws)
 
-    def _system(self, u: Floats) -> tuple[Floats, Ints, Ints, Floats]:
-        """The residual, and the rows, columns and values of its Jacobian."""
+    def _system(self, u: Floats) -> Sparse:
         laws, n, size = self.setting.laws, self.n, self._values
         found = self._collocation(u)
         entries, residual = found.entries, found.residual.copy()
@@ -129,19 +123,13 @@ class Cycles(Problem):
         if laws.count:
             parts += self._law_entries(u, found)
             conditions += list(self._excess(u))
-        flat = [[a.ravel() for a in np.broadcast_arrays(*part)] for part in parts]
-        rows, places, values = (np.concatenate(arrays) for arrays in zip(*flat, strict=True))
-        return np.append(residual, conditions), rows, places, values
+        return Sparse(np.append(residual, conditions), *joined(parts))
 
     def _law_entries(self, u: Floats, found: Collocation) -> list[tuple[Ints, Ints, Floats]]:
         laws, n, size = self.setting.laws, self.n, self._values
-        slopes = laws.weights(found.p) @ laws.amounts(found.inputs)[1]
         parts = []
         for k, pivot in enumerate(laws.pivots):
-            by_tap = found.by_log_tap(slopes[:, k]) * self.mesh.shares[:, None]
-            taps = np.flatnonzero(by_tap.any(axis=0))
-            law = found.spread(np.array([[size + 1 + k]]), taps, by_tap[:, taps])
-            parts.append((law.rows, n * (law.nodes % self.mesh.size) + law.states, law.values))
+            parts.append((np.array(size + 1 + k), *found.law_gradient(laws, k)))
             parts.append((np.arange(pivot, size, n), np.array(size + k), np.array(1.0)))
         # The period and the parameters only steer Newton's method here, so they are differenced.
         excess, scale = self._excess(u), self.scale(u)
@@ -153,24 +141,10 @@ class Cycles(Problem):
         return parts
 
     def linearise(self, u: Floats) -> tuple[Floats, Floats]:
-        residual, rows, columns, values = self._system(u)
-        return residual, sparse.coo_array(
-            (values, (rows, columns)), (len(residual), len(u))
-        ).toarray()
+        return self._system(u).dense(len(u))
 
     def bordered(self, u: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
-        residual, rows, columns, values = self._system(u)
-        size, count, scale = len(u), len(borders), self.scale(u)
-        rows = np.append(rows, np.repeat(len(residual) + np.arange(count), size))
-        columns = np.append(columns, np.tile(np.arange(size), count))
-        values = np.append(values, borders) * scale[columns]
-        norms = np.bincount(rows, np.abs(values), size)
-        sides = np.zeros((size, 1 + count))
-        sides[:, 0], sides[-count:, 1:] = -np.append(residual, defects), np.eye(count)
-        solved = (
-            factorised(rows, columns, values / norms[rows], size)(sides / norms[:, None]).T * scale
-        )
-        return solved[0], solved[1:]
+        return self._system(u).bordered(self.scale(u), borders, defects)
 
     def scale(self, u: Floats) -> Floats:
         unfolding = self._state_scale[self.setting.laws.pivots]
@@ -187,11 +161,7 @@ class Cycles(Problem):
         return floquet.Monodromy(self._collocation(u).entries, self.mesh.size, self._state_scale)
 
     def _multipliers(self, u: Floats) -> tuple[Complexes, float]:
-        try:
-            with np.errstate(all="ignore"):
-                values, _, self._basis = self.monodromy(u).leading(self._basis)
-        except np.linalg.LinAlgError:
-            raise NumericsError("the cycle's multipliers are too large to be computed") from None
+        values, self._basis = floquet.multipliers(lambda: self.monodromy(u), self._basis)
         return floquet.without_trivial(values, 1 + self.setting.laws.count)
 
     def spectrum(self, u: Floats, seeds: Complexes) -> Spectrum:

@@ -24,9 +24,7 @@ def figure(result: Diagram) -> Figure:
     if cycles:
         _draw_period(result, axes[-1])
     style.share_x(axes)
-    page.legend(
-        handles=_legend(result), loc="outside lower center", ncols=4, frameon=False, fontsize=9
-    )
+    page.legend(handles=legend_of(result), **style.LEGEND_BELOW)
     return page
 
 
@@ -46,7 +44,7 @@ def draw(result: Diagram, ax: Axes, name: str, *, legend: bool = True) -> Axes:
     style.tidy(ax)
     marks.draw(ax, [_place(result, p, _height(result, p, name)) for p in result.points])
     if legend:
-        ax.legend(handles=_legend(result), frameon=False, fontsize=8)
+        ax.legend(handles=legend_of(result), frameon=False, fontsize=8)
     return ax
 
 
@@ -122,7 +120,8 @@ def _colours(result: Diagram) -> dict[str, str]:
     return dict(zip(families, itertools.cycle(style.COLOURS)))
 
 
-def _legend(result: Diagram) -> list[Line2D]:
+def legend_of(result: Diagram) -> list[Line2D]:
+    """An entry for each kind of branch and of point."""
     colours = _colours(result)
     shade = "k" if len(colours) == 1 else "0.45"
     lines = [Line2D([], [], c=colour, lw=1.8, label=name) for name, colour in colours.items()]

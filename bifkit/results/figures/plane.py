@@ -24,9 +24,7 @@ def figure(result: Diagram) -> Figure:
     page, (ax,) = style.panels(result.model, 1)
     page.set_figheight(5.4)
     draw(result, ax, legend=False)
-    page.legend(
-        handles=_legend(result), loc="outside lower center", ncols=3, frameon=False, fontsize=9
-    )
+    page.legend(handles=_legend(result), **style.LEGEND_BELOW)
     return page
 
 

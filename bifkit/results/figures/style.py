@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,6 +16,12 @@ COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#5
 """Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness."""
 
 MOST_PANELS = 6
+LEGEND_BELOW: dict[str, Any] = {
+    "loc": "outside lower center",
+    "ncols": 3,
+    "frameon": False,
+    "fontsize": 9,
+}
 
 
 def new_axes() -> Axes:
@@ -24,9 +31,9 @@ def new_axes() -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def panels(model: Model, count: int) -> tuple[Figure, list[Axes]]:
+def panels(model: Model, count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
     """A figure of `count` panels under the model's title."""
-    columns = 1 if count <= 3 else 2
+    columns = columns or (1 if count <= 3 else 2)
     rows = math.ceil(count / columns)
     size = (6.4 if columns == 1 else 10.0, 4.4 if count == 1 else 0.9 + 2.3 * rows)
     figure = Figure(figsize=size, layout="constrained")

@@ -7,6 +7,7 @@ import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.backends.protocol import Backend, SimulationRequest
+from bifkit.continuation.periodic.problem import Periodic
 from bifkit.continuation.steady import SteadyProblem
 from bifkit.continuation.stepper import correct_at
 from bifkit.continuation.tree import Node, Tree
@@ -28,6 +29,10 @@ def by_simulation(tree: Tree, node: Node, tool: Backend | None = None) -> Answer
     point = node.event.point
     problem, value = point.problem, float(point.parameters[0])
     assert isinstance(problem, SteadyProblem)
+    if isinstance(problem, Periodic):
+        return Answer(
+            missing="a periodic solution with delays cannot be disturbed from a constant history"
+        )
     if not node.event.crossing:
         return Answer(missing="the branch turns here, so there is no state to disturb beyond it")
     if not tree.changes_stability(node):

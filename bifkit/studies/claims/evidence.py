@@ -191,11 +191,11 @@ class Evidence:
 def _nowhere(survey: Survey, call: Call) -> str:
     """Why a point that is not in the survey's range is not beyond it either."""
     formula, system = survey.formula, survey.choice.problem.setting.system
-    if call.name == "hopf" and system.pulsed:
+    if call.name == "hopf" and system.periodic:
         return "a pulsed solution has flips and torus points, not Hopf points"
-    if call.name in ("flip", "torus") and not system.pulsed:
+    if call.name in ("flip", "torus") and not system.periodic:
         return f"an equilibrium has no {call.name} points"
-    if survey.low > 0 and not system.pulsed:
+    if survey.low > 0 and not system.periodic:
         return ""
     if isinstance(formula, Thresholds) and formula.constant:
         if call.name != "hopf":

@@ -48,9 +48,12 @@ def judge(evidence: Evidence, statement: Statement, limits: Range | None, within
         raise Unsettled(f"{text}, but its criticality is not defined or could not be computed")
     if node.criticality == "degenerate":
         raise Unsettled(f"{text}, but it is degenerate: the terms that would decide cancel")
-    size = "" if node.l1 is None else f" (l₁ = {number(node.l1, 5)})"
+    label, value = (
+        ("l₁", node.l1) if node.coefficient is None else ("coefficient", node.coefficient)
+    )
+    size = "" if value is None else f" ({label} = {number(value, 5)})"
     text = f"the point is {node.criticality}{size}; {text}"
-    return Ruling(_holds(node.criticality == statement.form), text, computed=node.l1)
+    return Ruling(_holds(node.criticality == statement.form), text, computed=value)
 
 
 def _holds(true: bool) -> str:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from bifkit.analytic.thresholds import Thresholds, thresholds
 from bifkit.backends.protocol import Backend, Continuation, DiagramRequest
@@ -15,6 +15,9 @@ from bifkit.continuation.tree import Node, Tree, in_range, planted
 from bifkit.errors import NumericsError
 from bifkit.results.formula import Interval
 from bifkit.studies.common import progress
+
+if TYPE_CHECKING:
+    from bifkit.analytic.pulsed.thresholds import PulsedThresholds
 
 
 class Located(NamedTuple):
@@ -129,6 +132,8 @@ class Survey:
 
     def by_formula(self, kind: str, index: int) -> Answer:
         """The point number `index` of a kind."""
+        if self.choice.problem.setting.system.periodic:
+            return self._by_closed_form(kind, index)
         found = self.formula
         if isinstance(found, str):
             return Answer(missing=found)
@@ -142,6 +147,40 @@ class Survey:
         if "lost" in found.ends and (found.ends[0] == "lost" or index > len(points) or self._folds):
             return Answer(missing="the equilibrium turns at a fold, past which it is not followed")
         return Answer(points[index - 1] if index <= len(points) else None)
+
+    @cached_property
+    def _closed_forms(self) -> "PulsedThresholds | str":
+        from bifkit.analytic.pulsed.thresholds import pulsed_thresholds  # SymPy is slow to load.
+
+        try:
+            return pulsed_thresholds(self.model, self.choice.x, self.name, self.low, self.high)
+        except NumericsError as failure:
+            return str(failure)
+
+    def _by_closed_form(self, kind: str, index: int) -> Answer:
+        """Closed forms may know only some of the multipliers, and then only some of the points."""
+        found = self._closed_forms
+        if isinstance(found, str):
+            return Answer(missing=found)
+        real = {node.kind for node in self.nodes()} & {"transcritical", "pitchfork", "fold"}
+        if (kind, index) != ("flip", 1) and not (kind == "transcritical" and real <= {kind}):
+            return Answer(
+                missing="closed forms give the first flip and the thresholds of period one"
+            )
+        # They say nothing of where a solution with more states present exists.
+        values = [p.value for p in found.points if (p.type == "flip") == (kind == "flip")]
+        if not isinstance(self.tree, str):
+            reached = [float(stop.point.parameters[0]) for stop in self.tree.limbs[0].trace.stops]
+            slack = 0.01 * (max(reached) - min(reached))
+            values = [v for v in values if min(reached) - slack <= v <= max(reached) + slack]
+        point = Located(values[index - 1], None) if index <= len(values) else None
+        traced = self.by_continuation(kind, index).point
+        earlier = traced and point and traced.value < point.value - 0.01 * abs(point.value)
+        if not found.complete and (earlier or not point or isinstance(self.tree, str)):
+            return Answer(
+                missing="the multipliers that have a closed form do not decide this point"
+            )
+        return Answer(point)
 
     @property
     def _folds(self) -> bool:

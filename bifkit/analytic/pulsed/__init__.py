@@ -1,0 +1,1 @@
+"""The formula route for pulses: Poincaré maps in closed form."""

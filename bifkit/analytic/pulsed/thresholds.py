@@ -1,0 +1,260 @@
+"""Thresholds of a pulsed model from its closed forms, and those forms in the user's names."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from flint import arb, ctx
+from scipy.optimize import brentq
+from symengine.lib.symengine_wrapper import sympy2symengine
+
+from bifkit.analytic.balls import BITS, NotApplicable, Program, exact, to_float
+from bifkit.analytic.pulsed.flows import Formula, NoClosedForm
+from bifkit.analytic.pulsed.maps import MOST_STATES, TOTAL, Derivation, FixedPoint, Part
+from bifkit.arrays import Floats
+from bifkit.model.model import Model
+from bifkit.model.system import System
+from bifkit.results.formula import ClosedForm, Condition, Threshold
+
+_SAMPLES = 300
+
+
+@dataclass(frozen=True)
+class PulsedThresholds:
+    """The closed forms, and the thresholds that they give for the analysed solution.
+
+    Unless `complete`, it has other multipliers too, and so may have other thresholds.
+    """
+
+    forms: list[ClosedForm]
+    abbreviations: dict[str, str]
+    points: list[Threshold]
+    complete: bool
+
+
+def pulsed_thresholds(
+    model: Model, state: Floats, parameter: str, low: float, high: float
+) -> PulsedThresholds:
+    """What closed forms say about the periodic solution through `state`, as `parameter` varies."""
+    system = System(model, [parameter])
+    equations = system.equations
+    if equations.delayed or equations.forced or equations.time_in_jumps or not system.pulsed:
+        raise NotApplicable("a periodic solution with delays or forcing has no closed form")
+    if system.n > MOST_STATES:
+        raise NotApplicable(f"closed forms are sought for up to {MOST_STATES} states")
+    try:
+        derivation = Derivation(system)
+    except NoClosedForm:
+        derivation = None
+    if not (derivation and derivation.parts):
+        raise NotApplicable(
+            "there is no closed form: the flow is not linear with any states absent, and no sum of "
+            "states obeys a linear equation of its own"
+        )
+    with ctx.workprec(BITS):
+        return _Reader(system, derivation, (low, high)).thresholds(state)
+
+
+class _Reader:
+    def __init__(self, system: System, derivation: Derivation, limits: tuple[float, float]) -> None:
+        self.system, self.derivation, self.limits = system, derivation, limits
+        equations, model = system.equations, system.model
+        self.free = equations.parameters[system.free[0]]._sympy_()
+        self.written_out = {
+            symbol: sp.exp(power) for power, symbol in derivation.exponentials.items()
+        }
+        symbols = [x._sympy_() for x in (*equations.states, *equations.parameters)]
+        self.names = dict(zip(symbols, [*model.states, *model.parameters], strict=True))
+        taken = {*self.names.values(), *model.definitions}
+        words, total = equations.translator(), sp.Add(*derivation.members)
+        own = [
+            name
+            for name, text in model.definitions.items()
+            if words.expression(text)._sympy_() == total
+        ]
+        self.names[TOTAL] = (
+            own[0] if own else next(n for n in ("N", "total", "total_") if n not in taken)
+        )
+        spare = (name for k in itertools.count(1) if (name := f"e{k}") not in taken)
+        self.names |= {symbol: next(spare) for symbol in self.written_out}
+
+    def text(self, value: Formula) -> str:
+        """An expression in the model language."""
+        named = sp.Add(value).xreplace(
+            {symbol: sp.Symbol(str(name)) for symbol, name in self.names.items()}
+        )
+        return str(named).replace("**", "^")
+
+    def function(self, values: Sequence[Formula]) -> "_Function":
+        outputs = [
+            sympy2symengine(sp.Add(value).xreplace(self.written_out), True) for value in values
+        ]
+        return _Function(self.system, Program(self.system.equations.parameters, outputs))
+
+    def thresholds(self, state: Floats) -> PulsedThresholds:
+        derivation, own = self.derivation, float(self.system.p[self.system.free[0]])
+        given = dict(zip(derivation.states, state.tolist(), strict=True))
+        given[TOTAL] = sum(given[x] for x in derivation.members)
+        forms, points, complete = [], [], False
+        for part in derivation.parts:
+            inside = all(given[x] == 0 for x in part.absent or ())
+            for point in part.fixed_points:
+                values = self.function(list(point.values.values()))(own)
+                wanted = [given[x] for x in point.values]
+                analysed = inside and np.allclose(
+                    values, wanted, rtol=1e-6, atol=1e-9 * np.abs(state).max()
+                )
+                complete |= bool(analysed and part.complete)
+                conditions = list(self.conditions(point))
+                forms.append(self.form(part, point, values, conditions, analysed=bool(analysed)))
+                for variable, condition in conditions:
+                    # Another solution meets this one where a state that it has can invade.
+                    meets = variable in point.exponents and given[variable] != 0 and not inside
+                    if analysed or meets:
+                        points += [
+                            Threshold(type=condition.type, value=v) for v in condition.values
+                        ]
+        points.sort(key=lambda p: p.value)
+        distinct = [
+            b
+            for a, b in zip([None, *points], points, strict=False)
+            if not (a and a.type == b.type and math.isclose(a.value, b.value, rel_tol=1e-11))
+        ]
+        abbreviations = {
+            self.names[s]: self.text(sp.exp(sp.factor(e.args[0])))
+            for s, e in self.written_out.items()
+        }
+        if derivation.members:
+            abbreviations[self.names[TOTAL]] = " + ".join(self.names[x] for x in derivation.members)
+        return PulsedThresholds(forms, abbreviations, distinct, complete)
+
+    def conditions(self, point: FixedPoint) -> Iterator[tuple[Formula, Condition]]:
+        """Each equation for a threshold, with the variable that it is about."""
+        tests = [
+            (x, "branch_point", f"log μ({self.names[x]}) = 0", log.xreplace(point.values))
+            for x, log in point.exponents.items()
+        ]
+        for kind, level in (("branch_point", 1), ("flip", -1)):
+            tests += [
+                (x, kind, f"μ({self.names[x]}) = {level}", mu - level)
+                for x, mu in point.multipliers.items()
+            ]
+            if point.values and not point.multipliers:
+                shifted = point.jacobian - level * sp.eye(len(point.values))
+                tests.append(
+                    (
+                        None,
+                        kind,
+                        f"det(J {'-' if level > 0 else '+'} 1) = 0",
+                        shifted.det(method="berkowitz"),
+                    )
+                )
+        for variable, kind, equation, value in tests:
+            values = self.zeros(value, point)
+            if values:
+                yield (
+                    variable,
+                    Condition(
+                        type=kind,
+                        equation=equation,
+                        solved=self.solved(value),
+                        values=tuple(values),
+                    ),
+                )
+
+    def solved(self, value: Formula) -> str | None:
+        """The parameter at which `value` is zero, if the equation is linear in it."""
+        if (
+            any(power.has(self.free) for power in self.written_out.values())
+            or sp.count_ops(value) > 300
+        ):
+            return None
+        top = sp.numer(sp.together(value))
+        if not top.is_polynomial(self.free) or sp.degree(top, self.free) != 1:
+            return None
+        slope, constant = sp.Poly(top, self.free).all_coeffs()
+        root = sp.factor(-constant / slope)
+        size = sp.count_ops(root)
+        if size > 60:  # The equation itself is then the easier to read.
+            return None
+        return self.text(sp.expand(root.xreplace(self.written_out)) if size < 12 else root)
+
+    def zeros(self, value: Formula, point: FixedPoint) -> list[float]:
+        """Where in the range `value` changes sign at a fixed point that the model allows."""
+        function, (low, high) = self.function([value, *point.values.values()]), self.limits
+        grid = np.unique(
+            [
+                *np.linspace(low, high, _SAMPLES),
+                *(low + (high - low) * np.geomspace(1e-8, 1e-2, 40)),
+            ]
+        )
+        rows = np.array([function(at) for at in grid.tolist()])
+        found = []
+        for k in np.flatnonzero((rows[:-1, 0] > 0) != (rows[1:, 0] > 0)):
+            if not np.isfinite(rows[k : k + 2]).all():
+                continue
+            at = float(
+                brentq(
+                    lambda v: function(v)[0],
+                    grid[k],
+                    grid[k + 1],
+                    xtol=1e-300,
+                    rtol=1e-15,
+                    disp=False,
+                )
+            )
+            there, sizes = function(at), np.abs(rows[k : k + 2]).max(axis=0)
+            allowed = not self.system.model.nonnegative or np.all(there[1:] >= -1e-9 * sizes[1:])
+            if abs(there[0]) <= 1e-6 * sizes[0] and allowed and at > low:
+                found.append(at)
+        return found
+
+    def form(
+        self,
+        part: Part,
+        point: FixedPoint,
+        values: Floats,
+        conditions: list[tuple[Formula, Condition]],
+        *,
+        analysed: bool,
+    ) -> ClosedForm:
+        absent = [self.names[x] for x in part.absent or ()]
+        multipliers = {self.names[x]: self.text(mu) for x, mu in point.multipliers.items()}
+        multipliers |= {
+            self.names[x]: f"exp({self.text(log)})" for x, log in point.exponents.items()
+        }
+        return ClosedForm(
+            subject=" = ".join([*absent, "0"])
+            if absent
+            else "the whole map"
+            if part.absent == ()
+            else self.names[TOTAL],
+            analysed=analysed,
+            map={self.names[x]: self.text(value) for x, value in part.image.items()},
+            fixed_point={self.names[x]: self.text(value) for x, value in point.values.items()},
+            values={
+                self.names[x]: value for x, value in zip(point.values, values.tolist(), strict=True)
+            },
+            multipliers=multipliers,
+            conditions=tuple(condition for _, condition in conditions),
+        )
+
+
+@dataclass(frozen=True)
+class _Function:
+    """Closed forms as a function of the free parameter."""
+
+    system: System
+    program: Program
+
+    def __call__(self, value: float) -> Floats:
+        # Equal rates make 0/0 of a formula. A shift far below double precision takes the limit.
+        shifts = (arb(10) ** -24 * math.sqrt(k + 2) for k in itertools.count())
+        p = [
+            exact(v) + shift * (abs(v) or 1.0)
+            for v, shift in zip(self.system.at([value]).tolist(), shifts, strict=False)
+        ]
+        return np.array([to_float(ball) for ball in self.program(p)])

@@ -1,0 +1,90 @@
+"""First solutions of a `Periodic` problem: from the model without delays, and from a flip."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats
+from bifkit.continuation.periodic.layout import Layout
+from bifkit.continuation.periodic.problem import Periodic
+from bifkit.continuation.problem import Point
+from bifkit.continuation.steady import Setting
+from bifkit.continuation.stepper import Stuck, unit
+from bifkit.errors import NumericsError
+from bifkit.settings import TOLERANCES
+from bifkit.simulation.run import Run
+
+
+def from_undelayed(
+    setting: Setting, sizes: Floats, zero: Bools, x: Floats
+) -> tuple[Periodic, Floats] | None:
+    """The solution that the fixed point `x` of the map without delays becomes as they grow."""
+    system, p = setting.system, setting.system.p
+    problem = Periodic(setting, sizes, zero, Layout.plain(system, p))
+    period = system.schedule(p).period
+    try:
+        for _ in range(6):
+            times = period * problem.layout.node_times(p)
+            order = np.argsort(times)
+            profile = np.empty((len(times), system.n))
+            profile[order] = Run(system, p, 1e-10, start=x, undelayed=True).sample(times[order])
+            u = np.append(profile, np.zeros(setting.laws.count))
+            if (layout := problem.adapted(u)) is problem.layout:
+                break
+            last, problem = problem, problem.on(layout)
+        else:
+            problem = last
+    except NumericsError:
+        return None
+    growth = 1.0
+    while (share := problem.layout.share) < 1:
+        layout = replace(problem.layout, share=min(1.0, share + growth)).centred(p)
+        try:
+            trial, solved = settle(problem.on(layout), problem.carried(layout, u, u))
+            # A state that was present must not have fallen onto a solution without it.
+            before, after = (
+                np.abs(problem.profile(u)).max(axis=0),
+                trial.profile(solved).max(axis=0),
+            )
+            if np.any((np.abs(after) < 1e-9 * before) & (before > 1e-9 * sizes)):
+                raise Stuck("the solution was lost")
+            problem, u, growth = trial, solved, 1.5 * growth
+        except Stuck:
+            growth /= 2
+            if growth < 1e-3:
+                return None
+    return problem, u
+
+
+def settle(problem: Periodic, u: Floats) -> tuple[Periodic, Floats]:
+    """The solution near `u` of a problem without free parameters, on a mesh that resolves it."""
+    for _ in range(8):
+        for _ in range(15):
+            try:
+                with np.errstate(all="ignore"):
+                    step = problem.bordered(u, np.empty((0, len(u))), np.empty(0))[0]
+            except np.linalg.LinAlgError:
+                raise Stuck("the equations are singular") from None
+            u, size = u + step, np.abs(step / problem.scale(u)).max()
+            if not TOLERANCES.newton < size < 2:
+                break
+        if not size <= TOLERANCES.newton:
+            raise Stuck("Newton's method did not converge")
+        if (layout := problem.adapted(u)) is problem.layout:
+            return problem, u
+        problem, u = problem.on(layout), problem.carried(layout, u, u)
+    raise Stuck("the mesh does not settle")
+
+
+def from_flip(problem: Periodic, u: Floats) -> Point:
+    """The solution run through twice, heading along the disturbance that changes sign."""
+    wave = problem.monodromy(u).flipping()
+    moving = np.abs(wave).max(axis=0) / problem.sizes
+    zero = problem.setting.absence.within(problem.zero & (moving < 1e-9 * moving.max()))
+    doubled = problem.holding(zero).on(
+        replace(problem.layout, fractions=2 * problem.layout.fractions)
+    )
+    rest = u[wave.size :]
+    start = np.append(np.tile(problem.profile(u), (2, 1)), rest)
+    direction = np.append(np.where(zero, 0.0, [wave, -wave]), 0 * rest)
+    return Point(doubled, start, unit(doubled, start, direction))

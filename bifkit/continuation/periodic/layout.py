@@ -1,0 +1,150 @@
+"""A mesh that follows the pulses, and the echoes that the delays make of them.
+
+The solution jumps at a pulse and has a kink at each echo, so all of these must be breaks of the
+mesh. They move with the parameters and pass through each other. Between two pulses the breaks are
+therefore some fixed fractions and the nearby echoes, clipped and sorted: their number stays the same,
+and each is continuous in the parameters, at the price of intervals of no length.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats, Ints
+from bifkit.continuation.cycles.mesh import BrokenMesh
+from bifkit.model.system import System
+
+MARGIN = 0.15
+"""Echoes within this share of the period of a stretch are counted in it."""
+_MOST_ECHOES = 16
+_INSIDE = 3e-10
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`fractions` has the fixed breaks of each stretch between pulses, over all repeats.
+
+    `echoes` has, for each stretch of one period, rows of: the pulse, how many whole periods are
+    taken off, and how often each delay is added.
+    """
+
+    system: System
+    fractions: tuple[Floats, ...]
+    echoes: tuple[Ints, ...]
+    share: float = 1.0
+    """How much of each delay is in force."""
+
+    @classmethod
+    def plain(cls, system: System, p: Floats) -> Self:
+        """Four even intervals between pulses, with the delays not yet in force."""
+        stretches = len(_edges(system, p)[1]) - 1
+        return cls(system, (np.linspace(0, 1, 5)[1:-1],) * stretches, (), 0.0).centred(p)
+
+    @property
+    def repeats(self) -> int:
+        """How many periods of the pulses the mesh spans."""
+        return len(self.fractions) // len(self.echoes)
+
+    def lags(self, p: Floats) -> Floats:
+        """The delays in force."""
+        return self.share * np.maximum(self.system.constants(p).lags, 0.0)
+
+    def positions(self, rows: Ints, p: Floats) -> Floats:
+        """Where echoes lie, in periods."""
+        period, edges, _ = _edges(self.system, p)
+        return np.asarray(
+            edges[1 + rows[:, 0]] - rows[:, 1] + rows[:, 2:] @ self.lags(p)[1:] / period
+        )
+
+    def centred(self, p: Floats) -> Self:
+        """The layout with the echoes that are near each stretch at `p`."""
+        _, edges, fired = _edges(self.system, p)
+        orders = _orders(len(self.system.equations.lags) - 1)
+        rows = np.array(
+            [(k, 0, *m) for k in np.flatnonzero(fired.any(axis=1)) for m in orders], dtype=np.int64
+        )
+        rows = rows.reshape(-1, 2 + len(orders[0]))
+        rows[:, 1] = np.floor(self.positions(rows, p))
+        rows = np.vstack(
+            [rows + shift * np.eye(rows.shape[1], dtype=np.int64)[1] for shift in (-1, 0, 1)]
+        )
+        here, moved = (self.positions(rows, q) for q in (p, self.system.nearby(p, 1e-3)))
+        # Echoes that stay together, or stay on a pulse, need no interval between them.
+        pairs = np.round(np.column_stack([here, moved]), 11)
+        fixed = np.round(
+            np.column_stack([edges, _edges(self.system, self.system.nearby(p, 1e-3))[1]]), 11
+        )
+        distinct = np.zeros(len(rows), dtype=bool)
+        distinct[np.unique(pairs, axis=0, return_index=True)[1]] = True
+        distinct &= ~(pairs[:, None] == fixed).all(axis=2).any(axis=1)
+        margins = np.where(pairs[:, 0] == pairs[:, 1], 0.0, MARGIN)
+        near = [
+            distinct & (low - margins < here) & (here < high + margins)
+            for low, high in itertools.pairwise(edges)
+        ]
+        return replace(self, echoes=tuple(rows[chosen] for chosen in near))
+
+    def mesh(self, p: Floats) -> tuple[BrokenMesh, float, Ints, Bools]:
+        """The mesh, the whole period, the last interval of each stretch, and the pulses after it."""
+        period, edges, fired = _edges(self.system, p)
+        if len(fired) != len(self.echoes):
+            raise np.linalg.LinAlgError("pulses have met or parted")
+        echoes = [self.positions(rows, p) for rows in self.echoes]
+        parts = []
+        for index, fractions in enumerate(self.fractions):
+            lap, k = divmod(index, len(echoes))
+            low, high = edges[k : k + 2]
+            inner = np.append(low + fractions * (high - low), echoes[k].clip(low, high))
+            parts.append(lap + np.append(np.sort(inner), high))
+        breaks = np.concatenate([[0.0], *parts]) / self.repeats
+        breaks += 1e-14 * np.arange(len(breaks))
+        lasts = np.cumsum([len(part) for part in parts]) - 1
+        mesh = BrokenMesh(breaks / breaks[-1])
+        return mesh, period * self.repeats, lasts, np.tile(fired, (self.repeats, 1))
+
+    def node_times(self, p: Floats) -> Floats:
+        """The time of each node, moved just inside its own stretch so that its side is plain."""
+        mesh, _, lasts, _ = self.mesh(p)
+        stretch = np.repeat(np.searchsorted(lasts, np.arange(len(mesh.widths))), mesh.stride)
+        edges = mesh.breaks[np.append(0, lasts + 1)]
+        return np.asarray(mesh.nodes.clip(edges[stretch] + _INSIDE, edges[stretch + 1] - _INSIDE))
+
+    def refined(self, p: Floats, excess: Floats) -> Self:
+        """With fixed intervals split where an interval of the mesh is `excess` > 1 times too long."""
+        mesh, _, lasts, _ = self.mesh(p)
+        middles, fractions = mesh.breaks[:-1] + mesh.widths / 2, []
+        for old, first, last in zip(
+            self.fractions, np.append(0, lasts[:-1] + 1), lasts + 1, strict=True
+        ):
+            low, high = mesh.breaks[[first, last]]
+            edges = np.array([0.0, *old, 1.0])
+            owner = np.searchsorted(old, (middles[first:last] - low) / (high - low))
+            long = excess[first:last] > 1
+            wanted = np.full(len(edges) - 1, np.inf)
+            np.minimum.at(
+                wanted, owner[long], (mesh.widths[first:last] / excess[first:last].clip(1))[long]
+            )
+            pieces = np.ceil(1.2 * np.diff(edges) * (high - low) / wanted).clip(1, 8).astype(int)
+            ends = zip(itertools.pairwise(edges), pieces, strict=True)
+            fractions.append(
+                np.concatenate([np.linspace(a, b, k + 1)[1:] for (a, b), k in ends])[:-1]
+            )
+        return replace(self, fractions=tuple(fractions))
+
+
+def _edges(system: System, p: Floats) -> tuple[float, Floats, Bools]:
+    """The period, the ends of its stretches as fractions, and the pulses that end each."""
+    period, times, fired = system.schedule(p).closed()
+    return period, np.append(0.0, times / period), fired
+
+
+def _orders(delays: int) -> list[tuple[int, ...]]:
+    """How often each delay is added, for the echoes that are least smooth."""
+    highest = max(k for k in range(1, 6) if k == 1 or math.comb(delays + k, k) <= _MOST_ECHOES)
+    sums = (
+        itertools.combinations_with_replacement(range(delays), k) for k in range(1, highest + 1)
+    )
+    return [tuple(chosen.count(j) for j in range(delays)) for chosen in itertools.chain(*sums)]

@@ -1,0 +1,158 @@
+"""The orbit diagram: long-run values by simulation, with the largest Lyapunov exponent."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from bifkit.arrays import Floats
+from bifkit.errors import InputError
+from bifkit.model import entries
+from bifkit.model.catalog import as_model
+from bifkit.model.laws import Laws
+from bifkit.model.model import Model
+from bifkit.model.ranges import Vary, varied
+from bifkit.model.system import System
+from bifkit.results.attractor import Attractor
+from bifkit.settings import LIMITS, TOLERANCES
+from bifkit.simulation.orbits import Orbit, Orbits
+from bifkit.simulation.run import Run, Stalled
+from bifkit.studies.common import ModelLike, announced, progress, whole
+from bifkit.studies.diagram import diagram
+
+_VALUES = 400
+
+
+def attractor(
+    model: ModelLike,
+    vary: Vary = None,
+    *,
+    transient: int = 500,
+    samples: int = 100,
+    branches: bool = False,
+) -> Attractor:
+    """Simulate from the model's start at each value of a parameter, and record where it settles.
+
+    Parameters
+    ----------
+    vary
+        The parameter, its range and the number of values, such as `{"b": (2, 11, 1000)}`.
+    transient
+        How many periods to let pass; the exponent is then measured over as many more. A model
+        without pulses or forcing takes the typical time between its maxima as its period.
+    samples
+        How many values to keep: the state once a period, or else its last local maxima.
+    branches
+        Whether to continue the branches too, so that the figure can show them.
+    """
+    model = as_model(model)
+    transient, samples = whole(transient, "transient", 1), whole(samples, "samples", 1)
+    name, grid = _grid(model, vary)
+    if len(grid) * samples * len(model.states) > LIMITS.output_values:
+        raise InputError(f"the output would hold over {LIMITS.output_values} values")
+    system = System(model, [name])
+    window = None if system.periodic else _typical_period(system, grid)
+    follow = Orbits(system, window, transient, samples, TOLERANCES.simulation)
+    # The first run is alone, so that one thread compiles and any fault in the model shows at once.
+    orbits, interrupted = [follow(system.at(grid[:1]))], False
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(cores)
+    try:
+        for orbit in pool.map(lambda value: follow(system.at([value])), grid[1:]):
+            orbits.append(orbit)
+            progress(f"{len(orbits)} of {len(grid)} values of {name}")
+    except KeyboardInterrupt:
+        interrupted = True
+    finally:
+        pool.shutdown(cancel_futures=True)
+    limits = (float(grid[0]), float(grid[-1]))
+    return announced(
+        Attractor(
+            model=model,
+            settings={
+                "vary": {name: (*limits, len(grid))},
+                "transient": transient,
+                "samples": samples,
+                "window": window,
+            },
+            warnings=(
+                *_warnings(system, grid, orbits),
+                *["Interrupted; what was done is kept."] * interrupted,
+            ),
+            parameters={name: grid[: len(orbits)]},
+            samples={
+                s: tuple(orbit.samples[i] for orbit in orbits) for i, s in enumerate(model.states)
+            },
+            lyapunov=np.array([orbit.lyapunov for orbit in orbits]),
+            diverged=tuple(orbit.failure for orbit in orbits),
+            diagram=diagram(model, {name: limits}) if branches and not interrupted else None,
+            interrupted=interrupted,
+        )
+    )
+
+
+def _grid(model: Model, vary: Vary) -> tuple[str, Floats]:
+    count = float(_VALUES)
+    if isinstance(vary, Mapping) and len(vary) == 1:
+        ((key, limits),) = vary.items()
+        if isinstance(limits, Sequence) and not isinstance(limits, str) and len(limits) == 3:
+            vary, count = {key: limits[:2]}, entries.number(limits[2], "the number of values")
+    ranges = varied(model, vary)
+    if len(ranges) != 1:
+        raise InputError("an orbit diagram varies one parameter")
+    if count % 1 or not 2 <= count <= 1e6:
+        raise InputError("the number of values must be a whole number from 2 to a million")
+    ((name, (low, high)),) = ranges.items()
+    return name, np.linspace(low, high, int(count))
+
+
+def _typical_period(system: System, grid: Floats) -> float:
+    """The longest time between maxima in a few short trial runs."""
+    equations, periods, fallbacks = system.equations, [], []
+    if equations.forced:
+        raise InputError("the equations contain t; give their period as [forcing] period = ...")
+    for value in np.linspace(grid[0], grid[-1], 7)[1:]:
+        p = system.at([value])
+        lags, start, _, _ = system.constants(p)
+        rates = np.abs(
+            np.linalg.eigvals(
+                np.nan_to_num(system.matrices(start, p).sum(axis=0), posinf=0, neginf=0)
+            )
+        )
+        unit = max(lags.max(), 1 / (rates.max() or 1.0))
+        fallbacks.append(unit)
+        with contextlib.suppress(Stalled):
+            for span in unit * 30.0 * 4.0 ** np.arange(6):
+                states = Run(system, p, 1e-7).sample(np.linspace(0, span, 2000), 50_000)
+                rises = np.diff(states, axis=0)
+                rises[np.abs(rises) < 1e-5 * np.abs(states).max(axis=0)] = 0.0
+                peaks = max(int(np.sum(np.diff(np.sign(r[r != 0])) < 0)) for r in rises.T)
+                if peaks >= 8:
+                    periods.append(span / peaks)
+                if peaks >= 8 or not rises[-500:].any():
+                    break
+                fallbacks.append(span / 30)
+    return float(max(periods or fallbacks))
+
+
+def _warnings(system: System, grid: Floats, orbits: list[Orbit]) -> Iterator[str]:
+    (name,) = system.free_names
+    failed = [
+        (value, orbit.failure) for value, orbit in zip(grid, orbits, strict=False) if orbit.failure
+    ]
+    if failed:
+        value, failure = failed[0]
+        yield f"{len(failed)} values have no result; at the first, {name} = {value:.6g}, the solution {failure}."
+    if Laws(system).integral:
+        yield "A conserved quantity with an integral in it keeps the exponent from falling below zero."
+    for i, state in enumerate(system.model.states if system.model.nonnegative else ()):
+        for value, orbit in zip(grid, orbits, strict=False):
+            if orbit.least[i] < -1e-6 * max(
+                np.abs(orbit.samples[i]).max(initial=0.0),
+                abs(system.constants(system.p).initial[i]),
+                1e-6,
+            ):
+                yield f"{state} turns negative from {name} = {value:.6g}, but it is a population."
+                break

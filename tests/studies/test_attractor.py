@@ -1,0 +1,87 @@
+import math
+
+import numpy as np
+import pytest
+from cases import model
+
+import bifkit
+
+
+def distinct(samples):
+    return len(np.unique(samples.round(4)))
+
+
+def test_the_pulsed_sir_doubles_its_way_to_chaos():
+    result = bifkit.attractor("pulse_sir", {"b": (2, 11, 181)})
+    at = {
+        b: int(np.argmin(np.abs(result.parameters["b"] - b))) for b in (2, 6, 9.5, 10.6, 10.8, 11)
+    }
+    assert [distinct(result.samples["I"][k]) for k in at.values()][:5] == [1, 1, 2, 4, 8]
+    assert distinct(result.samples["I"][-1]) > 90
+    largest = abs(0.179386904556 + 0.08796173113j)
+    assert result.lyapunov[at[6]] == pytest.approx(math.log(largest) / 2, abs=2e-3)
+    assert result.lyapunov[-1] == pytest.approx(0.097, abs=0.008)
+    assert result.warnings == ()
+
+
+def test_the_exponent_converges_to_that_of_the_logistic_map():
+    r, x, logs = 12 * math.exp(-1.2), 0.3, []
+    for _ in range(300_000):
+        x = r * x * (1 - x)
+        logs.append(math.log(abs(r * (1 - 2 * x))))
+    result = bifkit.attractor("pulse_sir", {"b": (6, 11, 2)}, transient=20_000)
+    assert result.lyapunov[1] == pytest.approx(np.mean(logs) / 2, abs=1e-3)
+
+
+def test_a_value_that_diverges_is_marked_and_the_rest_go_on(tmp_path):
+    result = bifkit.attractor("pulse_sir", {"b": (6, 20, 3)}, branches=False)
+    assert [reason is None for reason in result.diverged] == [True, False, False]
+    assert (len(result.samples["S"][2]), result.to_dict()["lyapunov"][2]) == (0, None)
+    assert "diverges" in result.warnings[0]
+    assert "no result" in [text.get_text() for text in result.figure().axes[0].texts]
+
+
+def test_other_models_are_sampled_at_their_maxima():
+    result = bifkit.attractor("mackey_glass", {"tau": (0.2, 2, 3)})
+    cycle = bifkit.diagram("mackey_glass", {"tau": (0, 1.1)}).branches[1]
+    assert result.samples["x"][0] == pytest.approx(1)
+    assert result.samples["x"][1].max() == pytest.approx(cycle.max["x"][-1], rel=1e-6)
+    decay = bifkit.roots(bifkit.load("mackey_glass").set(tau=0.2)).roots[0].real
+    assert list(result.lyapunov[:2]) == pytest.approx([decay, 0], abs=3e-3)
+    assert result.lyapunov[2] > 0.03
+
+
+def test_the_lorenz_exponent():
+    equations = {"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8*z/3"}
+    result = bifkit.attractor(
+        model(equations, dict.fromkeys("xyz", 1), r=28), {"r": (27, 28, 2)}, transient=4000
+    )
+    assert result.lyapunov[1] == pytest.approx(0.906, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "vary"),
+    [("harvested_hutchinson", {"r": (1, 1.5, 2)}), ("seasonal_seir", {"beta1": (0.01, 0.03, 2)})],
+)
+def test_delays_with_pulses_and_forcing_settle_on_the_continued_solution(name, vary):
+    result = bifkit.attractor(name, vary)
+    ((parameter, (low, *_)),) = vary.items()
+    steady = bifkit.roots(bifkit.load(name).set({parameter: low}))
+    assert [samples[0][-1] for samples in result.samples.values()] == pytest.approx(
+        list(steady.state.values()), rel=1e-6
+    )
+    assert result.lyapunov[0] == pytest.approx(math.log(abs(steady.multipliers[0])), abs=5e-3)
+
+
+def test_a_conserved_total_does_not_count_as_a_zero_exponent():
+    result = bifkit.attractor("siri", {"tau": (1, 2, 2)})
+    assert result.lyapunov[1] == pytest.approx(
+        bifkit.roots(bifkit.load("siri").set(tau=2)).roots[0].real, abs=2e-3
+    )
+
+
+def test_branches_are_drawn_on_request(tmp_path):
+    result = bifkit.attractor("pulse_sir", {"b": (8, 10, 5)}, branches=True)
+    assert "PD" in [text.get_text() for text in result.plot().texts]
+    result.save(tmp_path / "r.json")
+    assert bifkit.read(tmp_path / "r.json") == result
