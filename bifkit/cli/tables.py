@@ -150,7 +150,8 @@ def _(result: Diagram) -> None:
 @show.register
 def _(result: Attractor) -> None:
     ((name, values),) = result.parameters.items()
-    kinds = [_behaviour(result, k) for k in range(len(values))]
+    floors = [1e-3 * np.abs(np.concatenate(s)).max(initial=0.0) for s in result.samples.values()]
+    kinds = [_behaviour(result, k, floors) for k in range(len(values))]
     rows = []
     for kind, run in itertools.groupby(range(len(values)), key=kinds.__getitem__):
         places = list(run)
@@ -160,13 +161,11 @@ def _(result: Attractor) -> None:
     grid([f"{name} from", "to", "in the long run", "largest Lyapunov exponent"], rows)
 
 
-def _behaviour(result: Attractor, index: int) -> str:
+def _behaviour(result: Attractor, index: int, floors: list[float]) -> str:
     if result.diverged[index]:
         return "no result"
     series = [samples[index] for samples in result.samples.values()]
-    sizes = [
-        np.abs(one).max() + 1e-3 * max(np.abs(other).max() for other in series) for one in series
-    ]
+    sizes = [np.abs(one).max() + floor for one, floor in zip(series, floors, strict=True)]
     for count in range(1, min(map(len, series)) // 2 + 1):
         if all(
             np.abs(s[count:] - s[:-count]).max() <= 1e-3 * size

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from bifkit.arrays import Bools, Floats, Ints
-from bifkit.continuation.cycles.mesh import Mesh
+from bifkit.continuation.cycles.mesh import DEGREE, Mesh
 from bifkit.model.laws import Laws
 from bifkit.model.system import System
 
@@ -106,7 +106,7 @@ class Collocation:
         rows, taps, values = self._slopes
         equations, n = self.system.equations, self.system.n
         demand = np.abs(values) * np.where(equations.tap_lag[taps] > 0, 2.0, 0.6)
-        greatest = demand.reshape(len(self.mesh.widths), -1, len(rows)).max(axis=1)
+        greatest = demand.reshape(len(self.mesh.widths), DEGREE, len(rows)).max(axis=1)
         matrices = np.zeros((len(greatest), n, n))
         np.add.at(matrices, (slice(None), rows, equations.tap_state[taps]), greatest)
         return np.asarray(np.abs(np.linalg.eigvals(matrices)).max(axis=1))

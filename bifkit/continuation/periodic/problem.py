@@ -18,7 +18,7 @@ from bifkit.continuation.spectrum import Spectrum
 from bifkit.continuation.steady import Setting, SteadyProblem
 from bifkit.errors import NumericsError
 
-_ROUGHNESS = 2e-8
+_ROUGHNESS = 5e-9
 _MOST_UNKNOWNS = 60_000
 _NOISE = 1e-9
 
