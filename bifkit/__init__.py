@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bifkit.studies.diagram import diagram
     from bifkit.studies.export import export
     from bifkit.studies.formula import formula
+    from bifkit.studies.report import report
     from bifkit.studies.roots import roots
     from bifkit.studies.simulate import simulate
 
@@ -37,6 +38,7 @@ __all__ = [
     "load",
     "models",
     "read",
+    "report",
     "roots",
     "simulate",
 ]

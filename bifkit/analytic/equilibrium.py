@@ -1,5 +1,6 @@
 """An equilibrium and its Jacobians to about 50 digits, by Newton's method in ball arithmetic."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -129,3 +130,10 @@ def solve(laws: Laws, guess: Sequence[Ball], p: Floats, sizes: Floats) -> Rest:
     if not all(entry.is_finite() for matrix in matrices for entry in matrix.entries()):
         raise NotApplicable("a derivative does not exist at the steady state")
     return Rest(x, lags(values), matrices, float(jacobian.mid().det().mid()))
+
+
+def linearised(laws: Laws, x: Sequence[Ball], p: Floats) -> Rest:
+    """The Jacobians at a state that need not be an equilibrium, as a rounded one is not."""
+    rates, _, lags = _programs(laws.terms)
+    values = [exact(value) for value in p]
+    return Rest(list(x), lags(values), rates(x, values)[1], math.nan)

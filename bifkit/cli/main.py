@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -92,6 +93,7 @@ def diagram(
 
 @app.command()
 def check(
+    context: typer.Context,
     model: options.ModelName,
     claim: Annotated[
         list[str] | None,
@@ -101,6 +103,10 @@ def check(
         list[str] | None,
         typer.Option(metavar="NAME", help="Add this tool as a further route. Repeatable."),
     ] = None,
+    prove: Annotated[bool, typer.Option("--prove", help="Enclose τ0 in ball arithmetic.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write it all as one page.")
+    ] = None,
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -109,9 +115,16 @@ def check(
     """Compare formula, continuation and simulation, and judge claims."""
     output = Output(json, None, out)
     chosen = options.model_from(model, changes, equilibrium)
+    if report:
+        from bifkit.results import files
+
+        files.writable(report, (".html", ".htm"))
     claims = options.spelled(model, chosen, claim) or None
-    result = bifkit.check(chosen, claims, backend=backend or ())
+    result = bifkit.check(chosen, claims, backend=backend or (), prove=prove)
     output.deliver(result)
+    if report:
+        bifkit.report(result, report, command=shlex.join(["bifkit", *context.obj]))
+        logging.getLogger("bifkit").info(f"Wrote {report}")
     verdicts = {item.verdict for item in result.claims}
     answered = all(
         item.agree and len(item.skipped) < len(item.routes) for item in result.crosschecks
@@ -125,6 +138,7 @@ def check(
 def formula(
     model: options.ModelName,
     vary: options.Vary = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Print it as a LaTeX document.")] = False,
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -271,7 +285,9 @@ def run(arguments: Sequence[str]) -> int:
     log.addHandler(messages)
     log.setLevel(logging.DEBUG)
     try:
-        return int(app(list(arguments), prog_name="bifkit", standalone_mode=False) or 0)
+        return int(
+            app(list(arguments), prog_name="bifkit", standalone_mode=False, obj=arguments) or 0
+        )
     except (KeyboardInterrupt, typer.Abort):
         status, cause = INTERRUPTED, "interrupted"
     except BifkitError as problem:

@@ -17,7 +17,7 @@ from rich.text import Text
 from bifkit.results.attractor import Attractor
 from bifkit.results.check import Check
 from bifkit.results.diagram import Diagram
-from bifkit.results.formula import Formula
+from bifkit.results.formula import Formula, Step
 from bifkit.results.result import Result
 from bifkit.results.roots import Roots
 from bifkit.results.simulation import Simulation
@@ -175,6 +175,29 @@ def _behaviour(result: Attractor, index: int, floors: list[float]) -> str:
     return "one value" if max(map(len, series)) == 1 else "irregular, or not yet settled"
 
 
+def _step(step: Step) -> None:
+    line(step.title, "bold")
+    if step.note:
+        line(f"  {step.note}")
+    for item in step.lines:
+        value = number(item.value) if item.value is not None else ""
+        matrices = [
+            [", ".join(row) for row in item.rows],
+            [", ".join(map(number, row)) for row in item.row_values],
+        ]
+        parts = [
+            item.name,
+            item.text,
+            *("[" + "; ".join(rows) + "]" for rows in matrices if rows),
+            value,
+        ]
+        if item.label and item.name:
+            line(f"  {item.label}:")
+        label = f"{item.label}: " * bool(item.label and not item.name)
+        line(f"    {label}" + " = ".join(dict.fromkeys(filter(None, parts))))
+    line()
+
+
 def _closed_forms(result: Formula) -> None:
     if result.abbreviations:
         line(
@@ -186,10 +209,12 @@ def _closed_forms(result: Formula) -> None:
     for form in result.closed_forms:
         if form.subject != heading:
             line()
-            line(f"From one period to the next, for {(heading := form.subject)}:", "bold")
+            heading = form.subject
+            line(f"From one period to the next, for {heading}:", "bold")
             for name, text in form.map.items():
                 line(f"  {name} → {text}")
-        line("  Fixed point" + " (that of the analysed solution)" * form.analysed + ":")
+        subject = "  Fixed point" if form.fixed_point else "  This solution"
+        line(subject + " (that of the analysed solution)" * form.analysed + ":")
         for name, text in form.fixed_point.items():
             line(f"    {name} = {text}" + f" = {number(form.values[name])}" * (text != "0"))
         for name, text in form.multipliers.items():
@@ -233,6 +258,8 @@ def _(result: Formula) -> None:
     _heading(result)
     name = result.parameter
     line()
+    for step in result.derivation:
+        _step(step)
     if result.characteristic is None:
         _closed_forms(result)
         return
@@ -251,7 +278,7 @@ def _(result: Formula) -> None:
         way = "right (transversality > 0)" if item.crossing > 0 else "left (transversality < 0)"
         series = f": {result.delay} = {number(first, 12)} + {number(spacing, 12)}·k"
         series += f", roots cross to the {way}"
-        line(f"ω = {number(item.omega, 12)}{series * result.constant_coefficients}")
+        line(f"ω = {number(item.omega, 12)}{series * bool(result.constant_coefficients)}")
     if result.points:
         rows = [
             [
@@ -288,9 +315,17 @@ def _(result: Check) -> None:
         says = _text(claim.says, "bold") + _text(f"   [{notes}]" if notes else "")
         _console().print(verdict + says, soft_wrap=True)
         line(f"{'':<12}{claim.explanation}")
+        _proof(claim.proof, claim.enclosure, 12)
     line()
     counts = Counter(claim.verdict for claim in result.claims)
     line(", ".join(f"{counts[v]} {v}" for v in _COLOURS if counts[v]) or "No claims to judge.")
+
+
+def _proof(text: str | None, enclosure: tuple[str, str] | None, indent: int) -> None:
+    if text:
+        line(" " * indent + text)
+    if enclosure:
+        line(" " * indent + f"[{', '.join(enclosure)}]")
 
 
 def _crosschecks(result: Check) -> None:
@@ -317,3 +352,7 @@ def _crosschecks(result: Check) -> None:
     grid(["quantity", "at", *routes, "routes"], rows, None)
     for reason, index in notes.items():
         line(f"({index}) Does not apply: {reason}.")
+    for item in result.crosschecks:
+        if item.proof:
+            line(f"{item.quantity} {assignments(item.set, 10)}".strip() + ":")
+            _proof(item.proof, item.enclosure, 2)

@@ -135,11 +135,11 @@ def choose(system: System) -> Choice:
     if best.negative and system.model.nonnegative:
         warnings.append(f"The analysed steady state is negative ({system.describe(best.x)}).")
     sizes = _sizes(system, best.x, [best.x, *(c.x for c in others), initial])
-    listed = tuple(c.x for c in others)
+    rest = tuple(c.x for c in others)
     if best.delayed:
         periodic = Periodic(setting, sizes, best.zero, best.delayed[0].layout)
-        return Choice(periodic, best.delayed[1], listed, tuple(warnings))
-    return Choice(type(problem)(setting, sizes, best.zero), best.x, listed, tuple(warnings))
+        return Choice(periodic, best.delayed[1], rest, tuple(warnings))
+    return Choice(type(problem)(setting, sizes, best.zero), best.x, rest, tuple(warnings))
 
 
 def _with_delays(setting: Setting, sizes: Floats, found: list[_Candidate]) -> list[_Candidate]:

@@ -143,6 +143,12 @@ def _name(key: object, what: str) -> str:
     return replaced(text, spell(name))
 
 
+def names(value: object, what: str, states: Collection[str]) -> tuple[str, ...]:
+    """A list of states."""
+    listed = [item if isinstance(item, str) else prose(item, what) for item in several(value)]
+    return tuple(table(dict.fromkeys(listed, 0), what, number, states, "state"))
+
+
 def options(
     value: object, what: str, allowed: Sequence[str], needed: Sequence[str]
 ) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Model:
     title: str
     source: str
     nonnegative: bool
+    infected: tuple[str, ...]
     parameters: Frozen[float]
     definitions: Frozen[str]
     equations: Frozen[str]
@@ -62,6 +63,7 @@ class Model:
         title: str = "",
         source: str = "",
         nonnegative: bool = False,
+        infected: Sequence[str] = (),
     ) -> None:
         table, text = entries.table, entries.expression
         states = table(equations, "[equations]", text)
@@ -70,6 +72,7 @@ class Model:
             title=entries.prose(title, "the title"),
             source=entries.prose(source, "the source"),
             nonnegative=entries.flag(nonnegative, "nonnegative"),
+            infected=entries.names(infected, "infected", states),
             parameters=numbers,
             definitions=table(definitions, "[definitions]", text),
             equations=states,

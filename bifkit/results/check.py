@@ -22,6 +22,7 @@ class Verdict(Record):
     computed: float | None = None
     cause: str | None = None
     enclosure: tuple[str, str] | None = None
+    proof: str | None = None
     explanation: str
 
 
@@ -35,6 +36,8 @@ class Crosscheck(Record):
     routes: Mapping[str, float | None]
     skipped: Mapping[str, str]
     agree: bool
+    enclosure: tuple[str, str] | None = None
+    proof: str | None = None
 
 
 @record

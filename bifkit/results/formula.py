@@ -64,6 +64,30 @@ class ClosedForm(Record):
 
 
 @record
+class Line(Record):
+    """name = text = value, where any may be missing; a matrix has `rows` and `row_values`.
+
+    Names and texts are expressions in the model language, and `label` is prose.
+    """
+
+    label: str = ""
+    name: str = ""
+    text: str = ""
+    value: float | None = None
+    rows: tuple[tuple[str, ...], ...] = ()
+    row_values: tuple[tuple[float, ...], ...] = ()
+
+
+@record
+class Step(Record):
+    """One step of a derivation."""
+
+    title: str
+    note: str = ""
+    lines: tuple[Line, ...] = ()
+
+
+@record
 class Formula(Result):
     """Where stability changes with a delay, derived without continuation.
 
@@ -75,6 +99,8 @@ class Formula(Result):
 
     kind: ClassVar[str] = "formula"
     parameter: str
+    derivation: tuple[Step, ...] = ()
+    R0: float | None = None
     delay: str | None = None
     state: Mapping[str, float]
     others: tuple[Mapping[str, float], ...] = ()
@@ -88,6 +114,12 @@ class Formula(Result):
     intervals: tuple[Interval, ...] = ()
     closed_forms: tuple[ClosedForm, ...] = ()
     abbreviations: Mapping[str, str] = field(default_factory=dict)
+
+    def to_latex(self) -> str:
+        """The model and the derivation as a whole document for pdfLaTeX."""
+        from bifkit.results.report.latex import document
+
+        return document(self)
 
     def table(self) -> Table:
         """One row for each threshold."""

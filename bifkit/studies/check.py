@@ -2,8 +2,9 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from bifkit.backends.registry import find
 from bifkit.errors import BackendError, BifkitError
@@ -12,12 +13,16 @@ from bifkit.model.catalog import as_model
 from bifkit.model.entries import Claim
 from bifkit.model.model import Model, constant, interval
 from bifkit.model.text import error_at
-from bifkit.results.check import Check, Verdict
+from bifkit.results.check import Check, Crosscheck, Verdict
 from bifkit.settings import TOLERANCES
+from bifkit.studies.claims.causes import cause_of
 from bifkit.studies.claims.evidence import Evidence, Range, Unsettled
 from bifkit.studies.claims.judge import Ruling, judge
 from bifkit.studies.claims.language import POINTS, Call, Statement, read_statement
 from bifkit.studies.common import ModelLike, announced, progress
+
+if TYPE_CHECKING:
+    from bifkit.studies.claims.proving import Prover
 
 ClaimLike = str | Mapping[str, Any]
 """What a claim says, or its whole table."""
@@ -30,12 +35,14 @@ def check(
     claims: ClaimLike | Sequence[ClaimLike] | None = None,
     *,
     backend: str | Sequence[str] = (),
+    prove: bool = False,
 ) -> Check:
     """Run the formula, continuation and simulation routes against each other, and judge claims.
 
     `claims`, such as `"hopf(tau) = 11.416"`, replace the model's own. The routes are compared on
     the special points in the model's first range, and on every point that a claim uses. Each
-    `backend` is a further route, under its own name.
+    `backend` is a further route, under its own name. With `prove`, Hopf points and steady values
+    are enclosed in ball arithmetic.
     """
     model = as_model(model)
     given = model.claims
@@ -59,7 +66,12 @@ def check(
         warnings.append(f"The routes were not compared at the model's own values: {failure}.")
     else:
         _compare_routes(base)
-    verdicts = tuple(case.verdict() for case in cases)
+    provers: dict[Evidence, Prover] = {}
+    if prove:
+        from bifkit.studies.claims import proving  # SymPy is slow to load.
+
+        provers = {evidence: proving.Prover(evidence) for evidence in variants.values()}
+    verdicts = tuple(case.verdict(provers.get(case.evidence)) for case in cases)
     for evidence in variants.values():
         warnings += evidence.choice.warnings if "choice" in vars(evidence) else ()
     return announced(
@@ -68,13 +80,24 @@ def check(
             settings={
                 "claims": None if claims is None else [entries.plain(c) for c in given],
                 "backends": [tool.name for tool in tools],
+                "prove": prove,
             },
             warnings=tuple(dict.fromkeys(warnings)),
             claims=verdicts,
-            crosschecks=tuple(c for e in variants.values() for c in e.crosschecks.values()),
+            crosschecks=tuple(
+                c for e in variants.values() for c in _crosschecks(e, provers.get(e))
+            ),
             **summary,
         )
     )
+
+
+def _crosschecks(evidence: Evidence, prover: "Prover | None") -> Iterator[Crosscheck]:
+    for key, item in list(evidence.crosschecks.items()):
+        if prover and key in evidence.searched:
+            proof = prover.point(*evidence.searched[key])
+            item = replace(item, proof=proof.text, enclosure=proof.enclosure)
+        yield item
 
 
 def _compare_routes(evidence: Evidence) -> None:
@@ -130,7 +153,7 @@ class _Case:
             or any(s.uses_state or s.calls for s in sides)
         )
 
-    def verdict(self) -> Verdict:
+    def verdict(self, prover: "Prover | None") -> Verdict:
         progress(f"judging {' '.join(self.claim.says.split())}")
         state = None
         try:
@@ -141,7 +164,18 @@ class _Case:
             raise
         except BifkitError as failure:
             ruling = Ruling("undecided", str(failure))
+        cause = cause_of(self.evidence, self.statement, ruling)
+        if cause:
+            ruling = replace(ruling, explanation=f"{ruling.explanation}. {cause[1]}")
+        proof = prover.claim(self.statement, self.limits) if prover and state else None
         return Verdict(
+            cause=cause and cause[0],
+            proof=proof.text
+            if proof
+            else "not proved: there is no steady state"
+            if prover
+            else None,
+            enclosure=proof and proof.enclosure,
             says=self.claim.says,
             where=self.claim.where,
             set=self.changes,

@@ -1,10 +1,13 @@
 """The derivation of the critical delays."""
 
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from bifkit.analytic.balls import NotApplicable
 from bifkit.analytic.thresholds import Thresholds, thresholds
-from bifkit.continuation.choice import choose
+from bifkit.continuation.choice import Choice, choose
 from bifkit.errors import InputError
 from bifkit.model.catalog import as_model
 from bifkit.model.model import Model
@@ -15,21 +18,20 @@ from bifkit.results.wording import polynomial
 from bifkit.studies.common import ModelLike, announced
 
 
-def formula(model: ModelLike, vary: Vary = None) -> Formula:
+def formula(model: ModelLike, vary: Vary = None, *, symbols: bool = True) -> Formula:
     """Derive where the analysed equilibrium changes stability as a delay varies.
 
     `vary` names the delay, with a range if wanted; by default it is the model's first. Other
-    delays are held fixed. For a pulsed model `vary` is any parameter, and the result holds the parts
-    of the Poincaré map that have a closed form.
+    delays are held fixed. `symbols=False` skips the steps in symbols, which take longer. For a
+    pulsed model `vary` is any parameter, and the result holds the parts of the Poincaré map that
+    have a closed form.
     """
     model = as_model(model)
     if model.pulses or model.forcing:
         return announced(_closed_forms(model, vary))
     delays = delay_parameters(model)
     if not delays:
-        raise InputError(
-            "the formula route needs pulses or a delay that is a parameter, and this model has no delay"
-        )
+        return announced(_without_a_delay(model))
     ranges = varied(model, vary or delays[0])
     if len(ranges) > 1 or not set(ranges) <= set(delays):
         raise InputError(f"the formula route varies one delay: {' or '.join(delays)}")
@@ -51,6 +53,7 @@ def formula(model: ModelLike, vary: Vary = None) -> Formula:
             warnings=tuple(warnings),
             parameter=name,
             delay=found.delay,
+            **(_derivation(choice, name) if symbols else {}),
             constant_coefficients=found.constant,
             characteristic=_characteristic(found),
             coefficients=found.coefficients,
@@ -64,6 +67,23 @@ def formula(model: ModelLike, vary: Vary = None) -> Formula:
             **choice.summary,
         )
     )
+
+
+def _derivation(choice: Choice, delay: str | None) -> dict[str, Any]:
+    from bifkit.analytic.derivation.steps import derive  # SymPy is slow to load.
+
+    model, found = choice.model, [choice.problem.tidy(choice.x), *choice.others]
+    infected = [model.states.index(name) for name in model.infected]
+    free = [x for x in found if infected and not x[infected].any()]
+    steps = derive(model, found, max(free, key=np.count_nonzero, default=None), delay)
+    numbers = [line.value for step in steps[1:] for line in step.lines if line.name == "R0"]
+    return {"derivation": tuple(steps), "R0": numbers[0] if numbers else None}
+
+
+def _without_a_delay(model: Model) -> Formula:
+    choice = choose(System(model))
+    steps = _derivation(choice, None)
+    return Formula(model=model, warnings=choice.warnings, parameter="", **steps, **choice.summary)
 
 
 def _closed_forms(model: Model, vary: Vary) -> Formula:

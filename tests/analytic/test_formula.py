@@ -78,6 +78,5 @@ def test_higher_degrees_and_several_delays_agree_with_continuation(subject, name
     assert result.intervals[0].unstable == diagram.branches[0].unstable[0]
 
 
-def test_a_model_with_neither_delay_nor_pulses_is_refused():
-    with pytest.raises(bifkit.InputError, match="no delay"):
-        bifkit.formula("sirs")
+def test_a_model_without_delays_still_gets_its_r0():
+    assert pytest.approx(0.1 * 10 / (0.6 * 0.8)) == bifkit.formula("sirs").R0

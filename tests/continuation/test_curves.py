@@ -19,7 +19,10 @@ def test_the_hopf_curve_of_the_logistic_sir_agrees_with_the_formula_route():
     sir = bifkit.load("logistic_sir")
     diagram = bifkit.diagram(sir, {"beta": (0.08, 0.12), "tau": (0, 20)}, depth=0)
     first = next(curve for curve in curves(diagram, "hopf") if not curve.unstable.any())
-    derived = [bifkit.formula(sir.set(beta=beta)).points[0] for beta in first.parameters["beta"]]
+    derived = [
+        bifkit.formula(sir.set(beta=beta), symbols=False).points[0]
+        for beta in first.parameters["beta"]
+    ]
     assert first.parameters["tau"] == pytest.approx([point.value for point in derived], rel=1e-10)
     assert first.omega == pytest.approx([point.omega for point in derived], rel=1e-10)
     (threshold,) = curves(diagram, "transcritical")

@@ -118,7 +118,11 @@ def test_planted_hopf_points_are_all_found(seed):
     diagram = bifkit.diagram(subject, {"tau": (0, 12)}, depth=0)
     assert values(diagram, "hopf") == pytest.approx(expected, rel=1e-10)
     assert diagram.branches[0].unstable[-1] == 2 * len(expected)
-    derived = [p.value for p in bifkit.formula(subject, {"tau": (0, 12)}).points if p.value < 12]
+    derived = [
+        p.value
+        for p in bifkit.formula(subject, {"tau": (0, 12)}, symbols=False).points
+        if p.value < 12
+    ]
     assert derived == pytest.approx(expected, rel=1e-9)
 
 

@@ -138,3 +138,15 @@ def test_the_first_flip_of_the_seasonal_seir_matches_scipy():
 def test_the_period_of_the_forcing_is_needed_and_checked(more, cause):
     with pytest.raises(bifkit.InputError, match=cause):
         bifkit.roots(model({"x": "sin(t) - x"}, {"x": 1}, more=more))
+
+
+def test_a_doubled_branch_goes_on_where_its_halves_merely_start_alike():
+    subject = bifkit.Model(
+        nonnegative=True,
+        parameters={"r": 1.0, "a": 0.3, "tau": 1.0, "T": 3.0},
+        equations={"x": "r*x*(1+a*sin(2*pi*t/T)-x(t-tau))"},
+        initial={"x": "0.8"},
+        forcing={"period": "T"},
+    )
+    diagram = bifkit.diagram(subject, {"tau": (1.4, 1.6)}, depth=1)
+    assert [branch.ends for branch in diagram.branches] == [("range", "range"), ("flip", "flip")]

@@ -51,8 +51,8 @@ def pulsed_thresholds(
         derivation = None
     if not (derivation and derivation.parts):
         raise NotApplicable(
-            "there is no closed form: the flow is not linear with any states absent, and no sum of "
-            "states obeys a linear equation of its own"
+            "there is no closed form that bifkit can derive; it needs a linear flow, with some "
+            "states absent or for a sum of states, and a fixed point that solves in symbols"
         )
     with ctx.workprec(BITS):
         return _Reader(system, derivation, (low, high)).thresholds(state)

@@ -108,7 +108,7 @@ class Collocation:
         demand = np.abs(values) * np.where(equations.tap_lag[taps] > 0, 2.0, 0.6)
         greatest = demand.reshape(len(self.mesh.widths), DEGREE, len(rows)).max(axis=1)
         matrices = np.zeros((len(greatest), n, n))
-        np.add.at(matrices, (slice(None), rows, equations.tap_state[taps]), greatest)
+        np.add.at(matrices.T, (equations.tap_state[taps], rows), greatest.T)
         return np.asarray(np.abs(np.linalg.eigvals(matrices)).max(axis=1))
 
     @cached_property

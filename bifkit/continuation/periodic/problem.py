@@ -21,6 +21,8 @@ from bifkit.errors import NumericsError
 _ROUGHNESS = 5e-9
 _MOST_UNKNOWNS = 60_000
 _NOISE = 1e-9
+_PROBES = (np.arange(31) + 0.4142) / 62
+"""Times in the first half of the period that avoid round fractions, where pulses tend to be."""
 
 
 class Periodic(SteadyProblem):
@@ -234,11 +236,16 @@ class Periodic(SteadyProblem):
         )
 
     def amplitude(self, u: Floats, tangent: Floats) -> tuple[float, float]:
-        half = self.layout.repeats // 2
-        if not half:
+        """How far the two halves of a doubled period differ, and its slope along the branch."""
+        if self.layout.repeats == 1:
             return 0.0, 0.0
-        here, ahead = (self._iterates(v) / self.scale(u)[: self.n] for v in (u, u + 1e-6 * tangent))
-        size, later = (float(np.linalg.norm(rows[0] - rows[half])) for rows in (here, ahead))
+
+        def gap(v: Floats) -> float:
+            mesh, profile = self.layout.mesh(self.setting.parameters(v))[0], self.profile(v)
+            first, second = (mesh.at(profile, _PROBES + shift) for shift in (0.0, 0.5))
+            return float(np.sqrt(np.mean(((first - second) / self.scale(u)[: self.n]) ** 2)))
+
+        size, later = gap(u), gap(u + 1e-6 * tangent)
         return size, (later - size) / 1e-6
 
     def step_limit(self, u: Floats, tangent: Floats) -> float:
@@ -270,6 +277,7 @@ class Periodic(SteadyProblem):
         values = self.layout.mesh(p)[0].at(
             vector[: self._values].reshape(-1, self.n), layout.node_times(p)
         )
+        values[0] = vector[: self.n]  # The one node that is the same on every layout.
         return np.append(values, vector[self._values :])
 
     def rebased(self, u: Floats, tangent: Floats) -> Rebase:

@@ -53,6 +53,8 @@ class Evidence:
         """`tools` are further back ends, each a route of its own."""
         self.model, self.changes, self.tools = model, changes, tools
         self.crosschecks: dict[tuple[str, float | None], Crosscheck] = {}
+        self.searched: dict[tuple[str, float | None], tuple[Call, Range]] = {}
+        """What was sought, and where, for each cross-check of a special point."""
         self._surveys: dict[tuple[str, Range], Survey] = {}
         self._simulated: dict[tuple[Call, str, str], Answer] = {}
 
@@ -156,7 +158,8 @@ class Evidence:
         agree = _agree(values, accuracy, 1e-12 * (survey.high - survey.low))
         omegas = {route: point.omega for route, point in points.items() if point and point.omega}
         agree = agree and _agree(omegas, accuracy, 0.0)
-        self._record(str(call), dict.fromkeys(answers) | values, skipped, agree=agree)
+        key = self._record(str(call), dict.fromkeys(answers) | values, skipped, agree=agree)
+        self.searched[key] = call, (survey.low, survey.high)
         if not points:
             raise Unsettled(f"no route could search for {call}: {skipped['continuation']}")
         if not agree:
@@ -176,9 +179,10 @@ class Evidence:
         skipped: dict[str, str],
         *,
         agree: bool,
-    ) -> None:
+    ) -> tuple[str, float | None]:
         value = routes["continuation"]
-        self.crosschecks[quantity, value and float(number(value))] = Crosscheck(
+        key = quantity, value and float(number(value))
+        self.crosschecks[key] = Crosscheck(
             quantity=quantity,
             set=self.changes,
             state=self.choice.summary["state"],
@@ -186,6 +190,7 @@ class Evidence:
             skipped=skipped,
             agree=agree,
         )
+        return key
 
 
 def _nowhere(survey: Survey, call: Call) -> str:

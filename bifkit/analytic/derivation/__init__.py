@@ -1,0 +1,1 @@
+"""The derivation in symbols, in the form that papers give it."""

@@ -1,0 +1,109 @@
+"""A model in SymPy, with its characteristic polynomial, under a time limit."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy as sp
+from symengine.lib.symengine_wrapper import sympy2symengine
+
+from bifkit.analytic.balls import Program
+from bifkit.model.equations import Equations
+
+Formula = Any
+"""A SymPy expression."""
+
+LAMBDA, Z = sp.symbols("_lambda _z")
+
+
+class OutOfTime(BaseException):
+    """SymPy took too long. It is no `Exception`, so that SymPy's own handlers let it through."""
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Raise `OutOfTime` in this thread at its first function call after the time is up."""
+    deadline, previous = time.monotonic() + seconds, sys.gettrace()
+
+    def watch(frame: object, event: str, argument: object) -> None:
+        if time.monotonic() > deadline:
+            raise OutOfTime
+
+    sys.settrace(watch)
+    try:
+        yield
+    finally:
+        sys.settrace(previous)
+
+
+class Symbolic:
+    """The equations at rest, with their Jacobian at each lag."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.states = [x._sympy_() for x in equations.states]
+        self.parameters = [p._sympy_() for p in equations.parameters]
+        self.lags = [lag._sympy_() for lag in equations.lags]
+        self.rates = [rate.xreplace(equations.at_rest)._sympy_() for rate in equations.rates]
+        self._polynomials: dict[tuple[int, ...], list[list[Formula]]] = {}
+
+    @cached_property
+    def matrices(self) -> list[Formula]:
+        """∂f/∂x(t − lag), for each lag."""
+        equations = self.equations
+        matrices = [sp.zeros(equations.n) for _ in self.lags]
+        for tap, column, lag in zip(
+            equations.taps, equations.tap_state, equations.tap_lag, strict=True
+        ):
+            for row, rate in enumerate(equations.rates):
+                slope = rate.diff(tap).xreplace(equations.at_rest)._sympy_()
+                matrices[lag][row, int(column)] = slope
+        return matrices
+
+    def polynomial(self, powers: Sequence[int]) -> list[list[Formula]]:
+        """c[k][j] of zᵏ·λʲ in det(λI − Σ A[j]·z^powers[j]), less the factor λ of each total."""
+        key = tuple(powers)
+        if key not in self._polynomials:
+            total = sum(
+                (a * Z**k for a, k in zip(self.matrices, powers, strict=True)),
+                sp.zeros(len(self.states)),
+            )
+            # Quotients and functions are held whole, or expanding would tear them apart.
+            held = {
+                e: sp.Dummy() for e in total.atoms(sp.Pow, sp.Function) if not e.is_polynomial()
+            }
+            total, back = total.xreplace(held), {dummy: e for e, dummy in held.items()}
+            whole = sp.expand((LAMBDA * sp.eye(len(self.states)) - total).det(method="berkowitz"))
+            terms = {
+                place: c.xreplace(back) for place, c in sp.Poly(whole, Z, LAMBDA).as_dict().items()
+            }
+            lowest = min(j for _, j in terms)
+            self._polynomials[key] = [
+                [terms.get((k, j), sp.Integer(0)) for j in range(lowest, len(self.states) + 1)]
+                for k in range(max(k for k, _ in terms) + 1)
+            ]
+        return self._polynomials[key]
+
+    def program(self, values: Sequence[Formula]) -> Program:
+        """The values as a function, in ball arithmetic, of the states and then the parameters."""
+        outputs = [sympy2symengine(sp.Add(value), True) for value in values]
+        return Program([*self.equations.states, *self.equations.parameters], outputs)
+
+    def text(self, value: Formula, more: dict[Formula, str] | None = None) -> str:
+        """An expression in the model language."""
+        names = zip(
+            [*self.states, *self.parameters],
+            [*self.equations.state_names, *self.equations.parameter_names],
+            strict=True,
+        )
+        change = {old: sp.Symbol(str(new)) for old, new in (dict(names) | (more or {})).items()}
+        return str(sp.Add(value).xreplace(change | {sp.E: sp.Symbol("exp(1)")})).replace("**", "^")
+
+
+@lru_cache(maxsize=16)
+def symbolic_of(equations: Equations) -> Symbolic:
+    """The one `Symbolic` of these equations."""
+    return Symbolic(equations)

@@ -1,0 +1,1 @@
+"""Proofs in ball arithmetic, with parameters taken as exact decimals."""

@@ -1,0 +1,111 @@
+"""What can be proved about a critical delay or a steady state, with words that claim no more."""
+
+from typing import NamedTuple
+
+from flint import ctx
+
+from bifkit.analytic.balls import BITS, Ball, NotApplicable, Program, exact
+from bifkit.analytic.derivation.symbols import OutOfTime, symbolic_of, time_limit
+from bifkit.analytic.proofs import enclosures
+from bifkit.analytic.proofs.enclosures import NotProved, decimals
+from bifkit.analytic.proofs.exclusion import Axis, stable_without_delay
+from bifkit.arrays import Floats
+from bifkit.model.algebra import Expr
+from bifkit.model.laws import Laws
+from bifkit.model.model import Model
+from bifkit.model.system import System
+
+_MOST_STATES = 20
+
+
+class Proof(NamedTuple):
+    """`text` starts with `proved` or `not proved`."""
+
+    text: str
+    enclosure: tuple[str, str] | None = None
+    omega: tuple[str, str] | None = None
+
+
+def _system(model: Model, free: list[str]) -> System:
+    system = System(model, free)
+    if system.periodic or system.n > _MOST_STATES:
+        raise NotProved(f"proofs cover equilibria of up to {_MOST_STATES} states")
+    return system
+
+
+def prove_value(model: Model, state: Floats, value: Expr) -> Proof:
+    """Enclose an expression in the parameters and the equilibrium next to `state`."""
+    try:
+        with ctx.workprec(BITS):
+            system = _system(model, [])
+            inputs = [*enclosures.equilibrium(system, state), *map(exact, system.p)]
+            equations = system.equations
+            (ball,) = Program([*equations.states, *equations.parameters], [value])(inputs)
+            return Proof(
+                "proved: the equilibrium exists, and the value is enclosed", decimals(ball)
+            )
+    except NotApplicable as reason:
+        return Proof(f"not proved: {reason}")
+
+
+def prove_hopf(
+    model: Model, state: Floats, parameter: str, point: tuple[float, float], *, first: bool
+) -> Proof:
+    """Enclose the Hopf point at (value, ω) and equilibrium `state`; if `first`, try for that too."""
+    with ctx.workprec(BITS):
+        try:
+            value, omega = enclosures.hopf_point(_system(model, [parameter]), state, *point)
+        except NotApplicable as reason:
+            return Proof(f"not proved: {reason}")
+        text = "proved: a pair of roots is on the imaginary axis within the enclosure"
+        try:
+            if not first:
+                raise NotProved("it is not the first crossing")
+            axis = Axis(_stable_polynomial(model, state, parameter), by_delay=True)
+            axis.clear(float(value.upper()) * (1 + 1e-15), axis.alone(omega, value))
+        except NotApplicable as reason:
+            text += f". Only the point is proved, not what comes before it: {reason}"
+        else:
+            text += f", the state is stable at {parameter} = 0, and there is no earlier crossing"
+        return Proof(text, decimals(value), decimals(omega))
+
+
+def prove_no_crossing(model: Model, state: Floats, parameter: str) -> Proof:
+    """Show that the equilibrium is stable for every value of a delay."""
+    try:
+        with ctx.workprec(BITS):
+            Axis(_stable_polynomial(model, state, parameter), by_delay=False).clear(6.3)
+    except NotApplicable as reason:
+        return Proof(f"not proved: {reason}")
+    return Proof(
+        f"proved: the state is stable at {parameter} = 0 and no root ever reaches the imaginary "
+        f"axis, so it is stable for every {parameter}"
+    )
+
+
+def _stable_polynomial(model: Model, state: Floats, parameter: str) -> list[list[Ball]]:
+    """Balls for the coefficients of zᵏ·λʲ, once the roots without delay are shown to be stable."""
+    system, laws = _system(model, []), Laws(System(model, [parameter]))
+    equations = system.equations
+    delay = equations.parameters[equations.parameter_names.index(parameter)]
+    multiples = [lag / delay for lag in equations.lags]
+    elsewhere = any(delay in e.free_symbols for e in (*equations.rates, *equations.initial))
+    if elsewhere or laws.integral or not all(k.is_Integer and k <= 24 for k in multiples):
+        raise NotProved(
+            f"that needs {parameter} to be the one delay, and no coefficient to depend on it"
+        )
+    symbols = symbolic_of(equations)
+    try:
+        with time_limit(10.0):
+            table = symbols.polynomial([int(k) for k in multiples])
+    except OutOfTime:
+        raise NotProved(
+            "the characteristic equation is too large to be derived in symbols"
+        ) from None
+    if len(table[0]) - 1 != system.n - laws.count:
+        raise NotProved("the zero roots do not match the conserved totals")
+    inputs = [*enclosures.equilibrium(system, state), *map(exact, system.p)]
+    balls = [symbols.program(row)(inputs) for row in table]
+    if not stable_without_delay(balls):
+        raise NotProved(f"the state is not shown to be stable at {parameter} = 0")
+    return balls

@@ -1,0 +1,1 @@
+"""Typeset results: LaTeX, and the HTML report."""

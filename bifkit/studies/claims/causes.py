@@ -1,0 +1,68 @@
+"""Looks for a usual slip that would explain a wrong claim."""
+
+import math
+
+from bifkit.analytic.slips import Slip, slips
+from bifkit.errors import NumericsError
+from bifkit.results.wording import number
+from bifkit.studies.claims.evidence import Evidence
+from bifkit.studies.claims.judge import Ruling
+from bifkit.studies.claims.language import Statement
+
+_FEWEST_DIGITS = 3
+_LIKELIEST_ACCIDENT = 0.05
+_SLOW = 10
+"""Oscillations for a tenfold change, beyond which a short plot looks like a sustained cycle."""
+
+
+def cause_of(evidence: Evidence, statement: Statement, ruling: Ruling) -> tuple[str, str] | None:
+    """The name of a cause and a sentence about it, if one fits."""
+    if ruling.verdict not in ("refuted", "approximate"):
+        return None
+    if statement.form in ("stable", "unstable"):
+        return _slow_transient(evidence)
+    calls = [side.call for side in statement.operands if side.call]
+    units = [side.unit for side in statement.operands if side.unit]
+    if statement.form != "=" or not (calls and units and ruling.claimed):
+        return None
+    if (calls[0].name, calls[0].index) != ("hopf", 1):
+        return None
+    try:
+        found = slips(evidence.model, evidence.choice.x, calls[0].parameter)
+    except NumericsError:
+        return None
+    slip = fitting(found, ruling.claimed, units[0], ruling.computed)
+    return slip and (slip.cause, f"Consistent with {slip.how}, which gives {number(slip.value, 6)}")
+
+
+def fitting(found: list[Slip], claimed: float, unit: float, true: float | None) -> Slip | None:
+    """The first slip whose value, rounded or cut off, gives the printed digits.
+
+    There is none if the true value does too, or if with so few digits some slip might fit by luck.
+    """
+
+    def fits(value: float) -> bool:
+        return -0.5 - 1e-9 <= (value - claimed) / unit < 1
+
+    rivals = {round(slip.value / unit) for slip in found if 0.5 < slip.value / claimed < 2}
+    accident = len(rivals) * 1.5 * unit / claimed
+    if claimed / unit < 10 ** (_FEWEST_DIGITS - 1) - 0.5 or accident > _LIKELIEST_ACCIDENT:
+        return None
+    if true is not None and fits(true):
+        return None
+    return next((slip for slip in found if fits(slip.value)), None)
+
+
+def _slow_transient(evidence: Evidence) -> tuple[str, str] | None:
+    spectrum = evidence.spectrum
+    if spectrum.discrete or not len(spectrum.values):
+        return None
+    root = complex(spectrum.values[0])
+    time = math.log(10) / abs(root.real)
+    if (swings := time * abs(root.imag) / (2 * math.pi)) < _SLOW:
+        return None
+    change = "decay" if root.real < 0 else "grow"
+    return "slow_transient", (
+        f"Consistent with a reading from a short simulation: the oscillation takes {swings:.0f} "
+        f"periods, a time of {number(time, 3)}, to {change} tenfold"
+    )

@@ -1,0 +1,83 @@
+"""One page that holds a check with its diagram, simulations and derivation."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from bifkit.errors import BifkitError, InputError
+from bifkit.model.model import Model
+from bifkit.results import files
+from bifkit.results.check import Check
+from bifkit.results.diagram import Diagram, SpecialPoint
+from bifkit.results.formula import Formula
+from bifkit.results.report.page import Exhibit, page
+from bifkit.results.wording import assignments, number
+from bifkit.studies.diagram import diagram
+from bifkit.studies.formula import formula
+from bifkit.studies.simulate import simulate
+
+_PERIODS = 30
+
+
+def report(check: Check, path: str | os.PathLike[str], *, command: str = "") -> None:
+    """Write the result of `check` as a self-contained HTML page; `command` is recorded in it."""
+    if not isinstance(check, Check):
+        raise InputError("report takes the result of check")
+    target, model = files.writable(Path(path), (".html", ".htm")), check.model
+    derivation: Formula | str
+    try:
+        traced = diagram(model)
+        drawn, series = (
+            Exhibit(traced, "Solid lines are stable, dashed ones unstable."),
+            list(_both_sides(traced)),
+        )
+    except BifkitError as reason:
+        drawn, series = Exhibit(None, f"There is no diagram: {reason}."), []
+    try:
+        derivation = formula(model)
+    except BifkitError as reason:
+        derivation = f"There is no derivation: {reason}."
+    series = series or [
+        Exhibit(
+            simulate(model, 100.0), "No threshold was found, so this is the model as it stands."
+        )
+    ]
+    made = (
+        command or f"bifkit.report(bifkit.check(model, prove={check.settings.get('prove')}), ...)"
+    )
+    text = page(check, drawn, series, derivation, made)
+    with files.replacing(target) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _both_sides(traced: Diagram) -> Iterator[Exhibit]:
+    """Simulations on each side of the first point at which the analysed branch changes stability."""
+    ((name, (low, high)),) = traced.settings["vary"].items()
+    branch = traced.branches[0]
+    points = [
+        p
+        for p in traced.points
+        if not p.branch and not branch.unstable[branch.parameters[name] == p.parameters[name]].any()
+    ]
+    if not points:
+        return
+    point = points[0]
+    value = point.parameters[name]
+    gaps = [
+        abs(p.parameters[name] - value) / 2 for p in traced.points if p.parameters[name] != value
+    ]
+    offset = min([0.1 * abs(value) or 0.02 * (high - low), *gaps])
+    until = _PERIODS * (point.period or (2 * math.pi / point.omega if point.omega else 10.0))
+    for side, there in (("below", max(low, value - offset)), ("above", min(high, value + offset))):
+        caption = (
+            f"{assignments({name: there}, 4)}, {side} the {point.type.replace('hopf', 'Hopf')} point at "
+            f"{number(value, 6)}, from a start near the steady state."
+        )
+        yield Exhibit(simulate(_disturbed(traced.model.set({name: there}), point), until), caption)
+
+
+def _disturbed(model: Model, point: SpecialPoint) -> Model:
+    """The model started 5 % of the way from the point's state to its own start, which keeps totals."""
+    start = {s: f"0.95*({x!r}) + 0.05*({model.initial[s]})" for s, x in point.state.items()}
+    return Model.from_dict(model.to_dict() | {"initial": start, "history": {}})
