@@ -95,7 +95,7 @@ def _with_constant_coefficients(family: Family) -> Iterator[Slip]:
 
 
 def _roundings(x: Floats) -> Iterator[Floats]:
-    """The state to 0, 1 and 2 decimals, with a tie taken both ways; none in which a state is lost."""
+    """The state to 0, 1 and 2 decimals, a tie taken both ways; none in which a state is lost."""
     seen = {tuple(x.tolist())}
     for scale in (1, 10, 100):
         ways = [

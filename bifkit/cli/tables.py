@@ -143,7 +143,8 @@ def _(result: Diagram) -> None:
         ratios = ", ".join(number(ratio, 4) for ratio in cascade.ratios)
         onset = number(cascade.onset, 2 + len(cascade.flips))
         line(
-            f"Cascade from branch {cascade.branch}: gap ratios {ratios}; chaos from about {names[0]} = {onset}."
+            f"Cascade from branch {cascade.branch}: gap ratios {ratios}; "
+            f"chaos from about {names[0]} = {onset}."
         )
 
 

@@ -191,7 +191,8 @@ class System:
                 if np.any(np.abs(now - later) > 1e-9 * np.abs(now).max(axis=0)):
                     raise error_at(
                         self.model.forcing["period"],
-                        "the terms in t do not repeat with this period; write it exactly, such as 2*pi/w",
+                        "the terms in t do not repeat with this period; "
+                        "write it exactly, such as 2*pi/w",
                     )
 
 

@@ -81,7 +81,7 @@ class SpecialPoint(Record):
 
 @record
 class Cascade(Record):
-    """Successive doublings from a flip on `branch`, the ratios of their gaps, and where they end."""
+    """Successive doublings from a flip on `branch`, their gap ratios, and where they end."""
 
     branch: int
     flips: Floats

@@ -144,9 +144,12 @@ def _warnings(system: System, grid: Floats, orbits: list[Orbit]) -> Iterator[str
     ]
     if failed:
         value, failure = failed[0]
-        yield f"{len(failed)} values have no result; at the first, {name} = {value:.6g}, the solution {failure}."
+        yield (
+            f"{len(failed)} values have no result; at the first, {name} = {value:.6g}, "
+            f"the solution {failure}."
+        )
     if Laws(system).integral:
-        yield "A conserved quantity with an integral in it keeps the exponent from falling below zero."
+        yield "A conserved quantity with an integral in it keeps the exponent at zero or above."
     for i, state in enumerate(system.model.states if system.model.nonnegative else ()):
         for value, orbit in zip(grid, orbits, strict=False):
             if orbit.least[i] < -1e-6 * max(

@@ -52,7 +52,7 @@ def report(check: Check, path: str | os.PathLike[str], *, command: str = "") -> 
 
 
 def _both_sides(traced: Diagram) -> Iterator[Exhibit]:
-    """Simulations on each side of the first point at which the analysed branch changes stability."""
+    """Simulations on each side of the first change of stability on the analysed branch."""
     ((name, (low, high)),) = traced.settings["vary"].items()
     branch = traced.branches[0]
     points = [
@@ -71,13 +71,13 @@ def _both_sides(traced: Diagram) -> Iterator[Exhibit]:
     until = _PERIODS * (point.period or (2 * math.pi / point.omega if point.omega else 10.0))
     for side, there in (("below", max(low, value - offset)), ("above", min(high, value + offset))):
         caption = (
-            f"{assignments({name: there}, 4)}, {side} the {point.type.replace('hopf', 'Hopf')} point at "
-            f"{number(value, 6)}, from a start near the steady state."
+            f"{assignments({name: there}, 4)}, {side} the {point.type.replace('hopf', 'Hopf')} "
+            f"point at {number(value, 6)}, from a start near the steady state."
         )
         yield Exhibit(simulate(_disturbed(traced.model.set({name: there}), point), until), caption)
 
 
 def _disturbed(model: Model, point: SpecialPoint) -> Model:
-    """The model started 5 % of the way from the point's state to its own start, which keeps totals."""
+    """The model started 5 % of the way from the point to its own start, which keeps totals."""
     start = {s: f"0.95*({x!r}) + 0.05*({model.initial[s]})" for s, x in point.state.items()}
     return Model.from_dict(model.to_dict() | {"initial": start, "history": {}})

@@ -54,7 +54,8 @@ def test_the_report_holds_every_part_and_nothing_from_outside(tmp_path):
 
 def test_in_a_browser_the_users_text_stays_text(tmp_path):
     bifkit.report(bifkit.check(nasty()), tmp_path / "r.html")
-    options = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    options = "headless disable-gpu disable-quic no-first-run "
+    options += "disable-background-networking disable-component-update"
     root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     command = [program("chromium"), *(f"--{o}" for o in options.split()), *root, "--dump-dom"]
     command += [

@@ -103,6 +103,5 @@ def test_random_wrong_values_rarely_get_a_cause():
             for value in true * random.uniform(0.7, 1.3, 1000):
                 unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
                 outcomes.append(fitting(found, round(value / unit) * unit, unit, true) is not None)
-    print({digits: np.mean(outcomes) for digits, outcomes in named.items()})
     assert np.mean(named[3]) < 0.03
     assert np.mean(named[4]) < 0.005

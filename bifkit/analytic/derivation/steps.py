@@ -158,7 +158,7 @@ class _Writer:
         lines.append(
             Line(name="R0", value=value) if radius is None else self.line("R0", radius, value)
         )
-        note = "The spectral radius of the next-generation matrix F/V, at the steady state without infection."
+        note = "The spectral radius of the next-generation matrix F/V, without infection."
         return Step(title=title, note=note, lines=tuple(lines))
 
     def jacobians(self) -> Step:
@@ -202,7 +202,8 @@ class _Writer:
                     lines.append(self.line(symbol.name, row[j], self.numbers([row[j]])[0]))
             parts.append(part)
         written = [self.symbols.text(parts[0], self.more)] + [
-            f"({self.symbols.text(part, self.more)})*{self.symbols.text(sp.exp(-k * LAMBDA * delay), self.more)}"
+            f"({self.symbols.text(part, self.more)})*"
+            f"{self.symbols.text(sp.exp(-k * LAMBDA * delay), self.more)}"
             for k, part in enumerate(parts)
             if k and part != 0
         ]
@@ -236,10 +237,11 @@ class _Writer:
             )
             lines.append(self.valued(f"Delta{size}", sp.expand(minor.det())))
         holds = all((line.value or 0.0) > 0 for line in lines)
-        note = f"{'With the delay in the exponent at zero, a' if delayed else 'A'}ll roots have negative real parts "
+        note = "With the delay in the exponent at zero, all" if delayed else "All"
+        note += " roots have negative real parts "
         note += f"exactly if these are all positive. They are{'' if holds else ' not'}."
         if self.laws.integral:
-            note += " The last is zero for the root that the conserved integral brings, which does not count."
+            note += " The last is zero for the root of the conserved integral, and does not count."
         return Step(title="Routh–Hurwitz", note=note, lines=tuple(lines))
 
     def crossings(self, p: Formula, q: Formula, delay: Formula) -> Iterator[Step]:

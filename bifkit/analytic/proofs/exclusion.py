@@ -71,7 +71,7 @@ class Axis:
         raise NotProved("the crossing is not simple")
 
     def clear(self, last: float, known: Box | None = None) -> None:
-        """Show by bisection that χ has no zero for s from 0 to `last`, except in the box `known`."""
+        """Show by bisection that χ has no zero for s from 0 to `last`, outside `known`."""
         boxes = [(0.0, self.highest, 0.0, last)]
         for _ in range(_MOST_BOXES):
             if not boxes:

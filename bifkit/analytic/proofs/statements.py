@@ -51,7 +51,7 @@ def prove_value(model: Model, state: Floats, value: Expr) -> Proof:
 def prove_hopf(
     model: Model, state: Floats, parameter: str, point: tuple[float, float], *, first: bool
 ) -> Proof:
-    """Enclose the Hopf point at (value, ω) and equilibrium `state`; if `first`, try for that too."""
+    """Enclose the Hopf point at (value, ω) and `state`; if `first`, try to prove that too."""
     with ctx.workprec(BITS):
         try:
             value, omega = enclosures.hopf_point(_system(model, [parameter]), state, *point)

@@ -38,7 +38,7 @@ class FixedPoint:
 
 @dataclass(frozen=True)
 class Part:
-    """The map of `TOTAL` alone if `absent` is None, and otherwise the map with those states zero."""
+    """The map of `TOTAL` alone if `absent` is None, or else the map with those states zero."""
 
     absent: tuple[Formula, ...] | None
     image: dict[Formula, Formula]
@@ -168,7 +168,7 @@ class Derivation:
         change: dict[Formula, Formula],
         variables: list[Formula],
     ) -> dict[Formula, list[Formula]]:
-        """How the flow and each pulse scale each absent state; nothing if the states are coupled."""
+        """How the flow and each pulse scale each absent state; nothing if they are coupled."""
         slopes = {
             (x, y): [t[x].diff(y).xreplace(change) for t in tables] for x in absent for y in absent
         }

@@ -2,8 +2,8 @@
 
 The solution jumps at a pulse and has a kink at each echo, so all of these must be breaks of the
 mesh. They move with the parameters and pass through each other. Between two pulses the breaks are
-therefore some fixed fractions and the nearby echoes, clipped and sorted: their number stays the same,
-and each is continuous in the parameters, at the price of intervals of no length.
+therefore some fixed fractions and the nearby echoes, clipped and sorted: their number stays the
+same, and each is continuous in the parameters, at the price of intervals of no length.
 """
 
 import itertools
@@ -88,7 +88,7 @@ class Layout:
         return replace(self, echoes=tuple(rows[chosen] for chosen in near))
 
     def mesh(self, p: Floats) -> tuple[BrokenMesh, float, Ints, Bools]:
-        """The mesh, the whole period, the last interval of each stretch, and the pulses after it."""
+        """The mesh, the whole period, the last interval of each stretch, and its pulses."""
         period, edges, fired = _edges(self.system, p)
         if len(fired) != len(self.echoes):
             raise np.linalg.LinAlgError("pulses have met or parted")
@@ -113,7 +113,7 @@ class Layout:
         return np.asarray(mesh.nodes.clip(edges[stretch] + _INSIDE, edges[stretch + 1] - _INSIDE))
 
     def refined(self, p: Floats, excess: Floats) -> Self:
-        """With fixed intervals split where an interval of the mesh is `excess` > 1 times too long."""
+        """With fixed intervals split where one of the mesh is `excess` > 1 times too long."""
         mesh, _, lasts, _ = self.mesh(p)
         middles, fractions = mesh.breaks[:-1] + mesh.widths / 2, []
         for old, first, last in zip(

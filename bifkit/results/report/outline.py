@@ -70,5 +70,6 @@ def of_formula(result: Formula) -> Iterator[Step]:
         )
         if not result.constant_coefficients:
             low, high = result.intervals[0].low, result.intervals[-1].high
-            note += f" The coefficients move with {name}, and were followed from {number(low, 6)} to {number(high, 6)}."
+            note += f" The coefficients move with {name}, and were followed "
+            note += f"from {number(low, 6)} to {number(high, 6)}."
         yield Step(title="Stability", note=note, lines=points)
