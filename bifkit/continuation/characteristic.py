@@ -147,7 +147,9 @@ def _newton(
             if 2 <= multiplicity <= 2 * len(law) and abs(estimate - multiplicity) < 0.1:
                 step = multiplicity * ratio
         near = abs(lam) + 1e-6 * size
-        if abs(step) < 1e-13 * near or (abs(last_step) < abs(step) < 1e-8 * near and iteration):
+        # Rounding in the entries of Δ sets a floor under the steps, however small the root is.
+        stalled = iteration > 0 and abs(last_step) <= abs(step) < 1e-8 * near + 1e-12 * size
+        if abs(step) < 1e-13 * near or stalled:
             return lam - step
         lam, last_ratio, last_step = lam - step, ratio, step
         if lam.real * lags[np.argmax(lags)] < -300.0:
