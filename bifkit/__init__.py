@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from bifkit.studies.formula import formula
     from bifkit.studies.report import report
     from bifkit.studies.roots import roots
+    from bifkit.studies.sensitivity import sensitivity
     from bifkit.studies.simulate import simulate
+    from bifkit.studies.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -40,7 +42,9 @@ __all__ = [
     "read",
     "report",
     "roots",
+    "sensitivity",
     "simulate",
+    "sweep",
 ]
 
 _HOMES = {

@@ -28,6 +28,10 @@ class Limits:
     """Sizes far above real use, past which bifkit refuses instead of hanging."""
 
     file_bytes: int = 1_000_000
+    sets_bytes: int = 100_000_000
+    """A CSV file of parameter sets: millions of rows."""
+    grid_values: int = 1_000_000
+    """Values of one parameter in a sweep or an orbit diagram."""
     nesting: int = 50
     """Brackets in an expression or a file, and definitions that use definitions."""
     states: int = 500

@@ -2,13 +2,15 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import reduce
 from typing import Any
 
 import symengine as se
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
 from bifkit.errors import NumericsError
 from bifkit.model.algebra import Expr
@@ -17,10 +19,18 @@ Ball = Any
 """An `arb`: a midpoint and a radius."""
 
 BITS = 200
+_PRECISION = threading.RLock()
 
 
 class NotApplicable(NumericsError):
     """The formula route cannot treat this model or question."""
+
+
+@contextmanager
+def precise() -> Iterator[None]:
+    """Work with `BITS` bits. All threads share FLINT's precision, so they take turns."""
+    with _PRECISION, ctx.workprec(BITS):
+        yield
 
 
 def exact(value: float) -> Ball:

@@ -34,6 +34,18 @@ def _sizes(system: System, state: Floats) -> Floats:
     return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
+def only_delays(laws: Laws) -> bool:
+    """Whether the free parameter changes nothing but the lags, and those linearly."""
+    equations = laws.system.equations
+    symbol = equations.parameters[laws.system.free[0]]
+    elsewhere = [*equations.rates, *(equations.initial if laws.count else ())]
+    return not (
+        laws.integral
+        or any(symbol in value.free_symbols for value in elsewhere)
+        or any(symbol in lag.diff(symbol).free_symbols for lag in equations.lags)
+    )
+
+
 class Family:
     """Solves for the equilibrium at any value of the parameter, starting from its neighbours."""
 
@@ -43,18 +55,11 @@ class Family:
         self.start = model.parameters[parameter]
         self.sizes = _sizes(system, state)
         equations = system.equations
-        symbol = equations.parameters[system.free[0]]
         self.powers = self._powers(parameter)
         base = next(j for j, k in enumerate(self.powers) if k)
         self.delay = equations.lags[base] / self.powers[base]
         """The delay h in z = exp(−λh), in symbols."""
-        elsewhere = [*equations.rates, *(equations.initial if self.laws.count else ())]
-        self.constant = not (
-            self.laws.integral
-            or any(symbol in value.free_symbols for value in elsewhere)
-            or any(symbol in lag.diff(symbol).free_symbols for lag in equations.lags)
-        )
-        """Whether the parameter changes nothing but the lags, and those linearly."""
+        self.constant = only_delays(self.laws)
         self._values = [self.start]
         self._known = {self.start: Equation(rest, rest.lags, self.powers)}
 

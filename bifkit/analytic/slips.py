@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from flint import ctx
 
 from bifkit.analytic import switches
-from bifkit.analytic.balls import BITS, exact, to_float
+from bifkit.analytic.balls import exact, precise, to_float
 from bifkit.analytic.equilibrium import linearised
 from bifkit.analytic.family import Family
 from bifkit.analytic.frozen import Equation
@@ -30,7 +29,7 @@ class Slip(NamedTuple):
 
 def slips(model: Model, state: Floats, parameter: str) -> list[Slip]:
     """What each slip gives for the equilibrium `state`, the most usual first."""
-    with ctx.workprec(BITS):
+    with precise():
         family = Family(model, state, parameter)
         origin, slope = family.delay_at(0.0), family.delay_at(1.0) - family.delay_at(0.0)
         if origin or not math.isclose(family.delay_at(2.0), 2 * slope):

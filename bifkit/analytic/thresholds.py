@@ -4,10 +4,8 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from flint import ctx
-
 from bifkit.analytic import frequencies, switches
-from bifkit.analytic.balls import BITS, NotApplicable, to_float
+from bifkit.analytic.balls import NotApplicable, precise, to_float
 from bifkit.analytic.family import Family, rest_of
 from bifkit.analytic.frequencies import Crossing
 from bifkit.analytic.frozen import count_unstable
@@ -40,7 +38,7 @@ class Thresholds:
 
 def unstable_roots(model: Model, state: Floats) -> int:
     """The number of unstable roots at the equilibrium next to `state`."""
-    with ctx.workprec(BITS):
+    with precise():
         laws, rest = rest_of(System(model), state)
         return count_unstable(rest, laws.weights(laws.system.p), laws.pivots.tolist())
 
@@ -53,7 +51,7 @@ def thresholds(
     With constant coefficients `high` is raised as far as stability can change, and to include the
     first `repeats` crossings at each frequency.
     """
-    with ctx.workprec(BITS):
+    with precise():
         family = Family(model, state, parameter)
         equation = family.at(family.start)
         if family.constant:

@@ -1,5 +1,7 @@
 """bifkit's own engine, as a back end."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bifkit.backends.protocol import (
@@ -12,7 +14,8 @@ from bifkit.backends.protocol import (
 from bifkit.continuation import export
 from bifkit.continuation.curves.plane import Plane
 from bifkit.continuation.problem import Point
-from bifkit.continuation.tree import planted
+from bifkit.continuation.resuming import revived
+from bifkit.continuation.tree import Tree, planted
 from bifkit.model.system import System
 from bifkit.results.diagram import Samples
 from bifkit.settings import TOLERANCES
@@ -45,8 +48,11 @@ class Native(Backend):
             place = export.place(names, point) if len(point.parameters) == len(names) else "a line"
             request.progress(f"{point.problem.kind} branch at {place}")
 
-        samples, warnings = None, []
-        if len(names) == 1:
+        samples = None
+        warnings: list[str] = []
+        if request.way:
+            tree, warnings = _gone_on(request, progress)
+        elif len(names) == 1:
             tree = planted(request.choice, names[0], request.vary[names[0]], progress)
             tree.grow(request.depth)
         else:
@@ -66,3 +72,21 @@ class Native(Backend):
             tree.interrupted,
             tuple(export.cascades(tree, points)),
         )
+
+
+def _gone_on(request: DiagramRequest, progress: Callable[[Point], None]) -> tuple[Tree, list[str]]:
+    """The branches born at the request's special point or, in two parameters, its curve."""
+    way, vary = list(request.way), request.vary
+    (name,) = way[0].parameters
+    values = [*vary[name], *(point.parameters[name] for point in way)]
+    limits = min(values), max(values)
+    tree, node = revived(request.choice, way, limits, progress, brief=len(vary) == 2)
+    if len(vary) == 2:
+        plane = Plane(vary, request.depth, progress)
+        plane.follow(request.model, node, name)
+        return plane.found, plane.warnings
+    known = len(tree.limbs)
+    tree.sprout(node)
+    tree.grow(tree.limbs[node.limb].depth + request.depth, lambda born: born.limb >= known)
+    barren = len(tree.limbs) == known and not tree.failures
+    return tree, [f"No branch that bifkit traces is born at this {node.kind} point."] * barren

@@ -47,6 +47,8 @@ class DiagramRequest:
     vary: Mapping[str, tuple[float, float]]
     depth: int
     progress: Callable[[str], None] = lambda text: None
+    way: tuple[SpecialPoint, ...] = ()
+    """To go on from a special point: the changes of branch that lead to it, and then itself."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from bifkit.model.model import Model
 
 ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled model.")
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A model file, a bundled model's name, or a saved result."
+    ),
 ]
 Set = Annotated[
     list[str] | None,
@@ -32,6 +35,10 @@ Vary = Annotated[
         metavar="NAME=LOW:HIGH",
         help="The parameter to vary; twice for curves in two. Default: from the model.",
     ),
+]
+Range = Annotated[
+    str | None,
+    typer.Option("--range", metavar="LOW:HIGH", help="Seek special points only here."),
 ]
 Backend = Annotated[
     str, typer.Option(metavar="NAME", help="The tool that does the work; see bifkit backends.")
@@ -70,11 +77,23 @@ def spelled(name: str, model: "Model", items: list[str] | None) -> list[str]:
     ]
 
 
+def is_saved(name: str) -> bool:
+    """Whether MODEL names a saved result, which stands for the model in it."""
+    return Path(name).suffix.lower() == ".json"
+
+
+def ends_from(text: str | None) -> list[str] | None:
+    """The two ends of `--range`."""
+    if text is not None and text.count(":") != 1:
+        raise InputError("write the range as --range 0:20")
+    return None if text is None else text.split(":")
+
+
 def model_from(
     name: str, changes: list[str] | None, equilibrium: list[str] | None = None
 ) -> "Model":
     """The model with `--set` and `--equilibrium` applied."""
-    model = bifkit.load(name)
+    model = bifkit.read(name).model if is_saved(name) else bifkit.load(name)
     changes, equilibrium = (spelled(name, model, items) for items in (changes, equilibrium))
     model = model.set(_pairs(changes, "--set", "tau=12"))
     if not equilibrium:

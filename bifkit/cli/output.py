@@ -9,8 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from bifkit.results.result import Result
 
+REFUTED, BAD_INPUT, UNSETTLED, INTERRUPTED = 1, 2, 3, 130
+"""Exit statuses."""
 _QUIET_SECONDS = 1.0
 
 
@@ -54,10 +58,18 @@ class Output:
         if self.out:
             files.writable(self.out, files.DATA_SUFFIXES)
 
-    def deliver(self, result: "Result", default_figure: str = "", *, brief: bool = False) -> None:
+    def deliver(
+        self,
+        result: "Result",
+        default_figure: str = "",
+        *,
+        brief: bool = False,
+        figure: "Figure | None" = None,
+    ) -> None:
         """Print and save `result`; if `brief`, print no table.
 
-        With no destination at all, a figure gets the default name.
+        With no destination at all, a figure gets the default name. `figure` replaces the
+        result's own.
         """
         log = logging.getLogger("bifkit")
         for handler in log.handlers:
@@ -72,12 +84,14 @@ class Output:
             if self.json:
                 print(result.to_json())
             elif not brief:
-                from bifkit.cli.tables import show
+                from bifkit.cli.printing.results import show
 
                 show(result)
         finally:
             if plot:
-                result.save(plot)
+                from bifkit.results import files
+
+                files.save_figure(figure or result.figure(), plot)
                 log.info(f"Wrote {plot}")
 
 

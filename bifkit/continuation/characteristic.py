@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bifkit.arrays import Bools, Complexes, Floats, Ints
-from bifkit.model.jit import kernel
+from bifkit.model.jit import allocating, kernel
 
 
 @kernel
@@ -80,7 +80,7 @@ def _log_determinant(
     return logarithm + cmath.log(product), derivative
 
 
-@kernel
+@allocating
 def phase_change(corners: Complexes, a: Floats, lags: Floats, law: Bools) -> float:
     """The change in arg det Δ along a polygon; NaN if a root lies on it.
 
@@ -157,7 +157,7 @@ def _newton(
     return complex(math.nan, 0.0)
 
 
-@kernel
+@allocating
 def polish(guesses: Complexes, a: Floats, lags: Floats, law: Bools, size: float) -> Complexes:
     """The root that each guess leads to; `size` is a bound on the roots of interest."""
     work = np.empty((len(law), 2 * len(law)), dtype=np.complex128)
@@ -167,7 +167,7 @@ def polish(guesses: Complexes, a: Floats, lags: Floats, law: Bools, size: float)
     return roots
 
 
-@kernel
+@allocating
 def collect(
     seeds: Complexes,
     a: Floats,
@@ -205,7 +205,7 @@ def collect(
                 count[0] += 1
 
 
-@kernel
+@allocating
 def reach(a: Floats, lags: Floats, left: float, upward: bool) -> float:
     """A bound on Im λ (if `upward`) or Re λ for the roots with Re λ ≥ left, for A without laws.
 

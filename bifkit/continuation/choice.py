@@ -1,20 +1,22 @@
 """Chooses the steady state to analyse among those that the search finds."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bifkit.arrays import Bools, Floats
-from bifkit.continuation import search
+from bifkit.continuation import preference, search
 from bifkit.continuation.equilibria import Equilibria
 from bifkit.continuation.fixed_points import FixedPoints
+from bifkit.continuation.newton import Starts, newton
 from bifkit.continuation.periodic.births import from_undelayed
 from bifkit.continuation.periodic.problem import Periodic
 from bifkit.continuation.problem import Problem
 from bifkit.continuation.steady import Setting
 from bifkit.errors import InputError, NumericsError
-from bifkit.model.model import Model, wanted_state
+from bifkit.model.model import Model
 from bifkit.model.system import System
 from bifkit.settings import TOLERANCES
 
@@ -93,17 +95,16 @@ def choose(system: System) -> Choice:
         raise InputError("the equations contain t; give their period as [forcing] period = ...")
     setting = Setting.of(system)
     initial = system.constants(system.p).initial
-    sizes = _sizes(system, initial, [initial])
+    sizes = preference.typical_sizes(system, system.p, [initial])
     problem = FixedPoints(setting, sizes) if system.periodic else Equilibria(setting, sizes)
-    found = _candidates(problem, search.starting_points(problem))
+    found = _candidates(problem, search.starting_points(problem, initial, sizes))
     if not any(c.stable and not c.negative for c in _allowed(system, found)):
         extra = zip(search.settled_points(problem), _as_starts(problem, found), strict=True)
-        x, zero, positive = (np.concatenate(pair) for pair in extra)
-        found = _candidates(problem, (x, zero, positive))
+        found = _candidates(problem, Starts(*(np.concatenate(pair) for pair in extra)))
     for _ in range(3):
         # Where there are many states there are often more, between and beyond those found.
         known = _as_starts(problem, found)
-        if np.sum(~known[1].any(axis=1)) < 3 or not all(c.isolated for c in found):
+        if np.sum(~known.zero.any(axis=1)) < search.MANY or not all(c.isolated for c in found):
             break
         before, found = len(found), _candidates(problem, search.points_around(*known))
         if len(found) == before or len(found) > _MOST_LISTED:
@@ -114,11 +115,12 @@ def choose(system: System) -> Choice:
         raise NumericsError(
             "no steady state was found; if there is one, give rough values in [equilibrium]"
         )
+    found = _in_order(system, found, initial, sizes)
     allowed = _allowed(system, found)
     if not allowed:
         listed = "; ".join(system.describe(c.x) for c in found[:6])
         raise NumericsError(f"no steady state meets [equilibrium]; those found are {listed}")
-    best = min(allowed, key=lambda c: _rank(system, c, initial, sizes))
+    best = allowed[0]
     if not best.isolated:
         raise InputError(
             f"the steady states are not isolated: {system.describe(best.x)} lies in a continuum of "
@@ -130,11 +132,10 @@ def choose(system: System) -> Choice:
             "an abs, min, max or heaviside switches there"
         )
     others = [c for c in found if c is not best and not (c.negative and system.model.nonnegative)]
-    others.sort(key=lambda c: _rank(system, c, initial, sizes))
     warnings = setting.laws.warnings(system.p)
     if best.negative and system.model.nonnegative:
         warnings.append(f"The analysed steady state is negative ({system.describe(best.x)}).")
-    sizes = _sizes(system, best.x, [best.x, *(c.x for c in others), initial])
+    sizes = preference.typical_sizes(system, system.p, [best.x, *(c.x for c in others), initial])
     rest = tuple(c.x for c in others)
     if best.delayed:
         periodic = Periodic(setting, sizes, best.zero, best.delayed[0].layout)
@@ -155,34 +156,17 @@ def _with_delays(setting: Setting, sizes: Floats, found: list[_Candidate]) -> li
     return carried
 
 
-def _sizes(system: System, x: Floats, sources: list[Floats]) -> Floats:
-    """Each state's size in the first source where it is not zero.
-
-    A state that is zero in all of them takes the size to which the others would drive it.
-    """
-    table = np.abs(np.array(sources))
-    table[table < TOLERANCES.zero * table.max(axis=0)] = 0.0
-    sizes = table[np.argmax(table > 0, axis=0), np.arange(system.n)]
-    if not sizes.all():
-        rates = np.abs(np.nan_to_num(system.matrices(x, system.p), posinf=0, neginf=0)).sum(axis=0)
-        own = np.diag(rates)
-        own = np.where(own > 0, own, own.max() or 1.0)
-        for _ in range(system.n):
-            sizes = np.where(sizes > 0, sizes, rates @ sizes / own)
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-
-def _as_starts(problem: Steady, found: list[_Candidate]) -> tuple[Floats, Bools, Bools]:
+def _as_starts(problem: Steady, found: list[_Candidate]) -> Starts:
     x = np.array([c.x for c in found]).reshape(-1, problem.n)
     zero = np.array([c.zero for c in found], dtype=bool).reshape(x.shape)
-    return x, zero, ((x > 0) | zero).all(axis=1)
+    return Starts(x, zero, ((x > 0) | zero).all(axis=1))
 
 
-def _candidates(problem: Steady, starts: tuple[Floats, Bools, Bools]) -> list[_Candidate]:
+def _candidates(problem: Steady, starts: Starts) -> list[_Candidate]:
     if isinstance(problem, FixedPoints):
         rough = FixedPoints(problem.setting, problem.sizes, rough=True)
-        starts = search.newton(rough, *starts, 1e-5)
-    states, zeros, _ = search.newton(problem, *starts, TOLERANCES.zero)
+        starts = newton(rough, starts, 1e-5)
+    states, zeros, _ = newton(problem, starts, TOLERANCES.zero)
     found: list[_Candidate] = []
     for x, zero in zip(states, zeros, strict=True):
         held = problem.holding(zero)
@@ -218,23 +202,16 @@ def _is_isolated(problem: Steady, x: Floats) -> bool:
 
 def _allowed(system: System, found: list[_Candidate]) -> list[_Candidate]:
     """The candidates that meet the inequalities of `[equilibrium]`."""
-    bounds = [entry for entry in wanted_state(system.model) if entry[1] != "="]
-    return [
-        c
-        for c in found
-        if all(c.x[i] > value if sign == ">" else c.x[i] < value for i, sign, value in bounds)
-    ]
+    meets = preference.allowed(system.model, np.reshape([c.x for c in found], (-1, system.n)))
+    return list(itertools.compress(found, meets))
 
 
-def _rank(system: System, c: _Candidate, initial: Floats, sizes: Floats) -> tuple[float, ...]:
-    """The order of preference; less is better."""
-    wanted = [(i, value) for i, sign, value in wanted_state(system.model) if sign == "="]
-    miss = sum(((c.x[i] - value) / (abs(value) or sizes[i])) ** 2 for i, value in wanted)
-    avoid_negative = system.model.nonnegative or bool(np.all(initial >= 0))
-    return (
-        float(f"{miss:.6e}") if miss > 1e-18 else 0.0,
-        c.negative and avoid_negative,
-        not c.stable,
-        -int(np.sum(np.abs(c.x) > TOLERANCES.zero * sizes)),
-        float(np.linalg.norm((c.x - initial) / sizes)),
+def _in_order(
+    system: System, found: list[_Candidate], initial: Floats, sizes: Floats
+) -> list[_Candidate]:
+    """The preferred candidate first."""
+    x, negative, stable = map(
+        np.array, zip(*((c.x, c.negative, c.stable) for c in found), strict=True)
     )
+    keys = preference.ranks(system.model, x, negative, stable, initial, sizes)
+    return [found[index] for index in np.lexsort(keys)]

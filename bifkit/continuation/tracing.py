@@ -12,6 +12,9 @@ from bifkit.continuation.stepper import Segment, Stuck, walk
 from bifkit.errors import NumericsError
 from bifkit.settings import LIMITS, TOLERANCES
 
+Until = Callable[[Event], str | None]
+"""Gives a reason to end a branch at a special point, if there is one."""
+
 _MOST_DOUBTS = 10
 _MOST_NEWBORN_STEPS = 6
 
@@ -62,8 +65,7 @@ class Watch:
     """What the caller wants to see and decide while a branch is traced."""
 
     examine: Callable[[Segment], list[Event] | None] = bifurcations
-    until: Callable[[Event], str | None] = lambda event: None
-    """A reason to end the branch at this special point."""
+    until: Until = lambda event: None
     progress: Callable[[Point], None] = lambda point: None
     most_unstable: int = LIMITS.roots
 
@@ -71,7 +73,7 @@ class Watch:
 def trace_both_ways(start: Point, step: float, watch: Watch) -> Trace:
     """The whole branch through `start`."""
     forward = trace(start, step, watch)
-    if forward.ends[1] in ("closed", "interrupted"):
+    if forward.ends[1] in ("closed", "interrupted", "reached"):
         return replace(forward, ends=(forward.ends[1], forward.ends[1]))
     return trace(start.reversed(), step, watch).joined(forward)
 

@@ -17,7 +17,15 @@ from bifkit.continuation.problem import Axis, Point, Problem, Solution
 from bifkit.continuation.steady import Setting
 from bifkit.continuation.stepper import Stuck, correct, inspect
 from bifkit.continuation.switching import crossing_branch, newborn, turns_at
-from bifkit.continuation.tracing import Stop, Trace, Watch, same_solution, trace, trace_both_ways
+from bifkit.continuation.tracing import (
+    Stop,
+    Trace,
+    Until,
+    Watch,
+    same_solution,
+    trace,
+    trace_both_ways,
+)
 from bifkit.errors import NumericsError
 from bifkit.model.ranges import meaningful
 from bifkit.model.system import System
@@ -25,7 +33,7 @@ from bifkit.settings import LIMITS
 
 FIRST_STEP = 0.02
 _FIRST_STEP_FROM_BIFURCATION = 1e-3
-_CROSSINGS = ("branch_point", "transcritical", "pitchfork")
+CROSSINGS = ("branch_point", "transcritical", "pitchfork")
 
 
 @dataclass
@@ -77,9 +85,9 @@ class Tree:
         """Whether the user stopped the work."""
         return self.stopped or any("interrupted" in limb.trace.ends for limb in self.limbs)
 
-    def plant(self, problem: Problem, u: Floats) -> None:
+    def plant(self, problem: Problem, u: Floats, until: Until = lambda _: None) -> None:
         """Trace the branch through `u`."""
-        watch = Watch(progress=self.progress)
+        watch = Watch(until=until, progress=self.progress)
         self._add(trace_both_ways(first_point(problem, u), FIRST_STEP, watch), None)
 
     def grow(self, depth: int, only: Callable[[Node], bool] = lambda node: True) -> None:
@@ -108,9 +116,9 @@ class Tree:
         if in_range(node.event.point):
             return True
         stops = self.limbs[node.limb].trace.stops
-        return node.kind in _CROSSINGS and not any(in_range(stop.point) for stop in stops)
+        return node.kind in CROSSINGS and not any(in_range(stop.point) for stop in stops)
 
-    def sprout(self, node: Node, until: Callable[[Event], str | None] = lambda _: None) -> None:
+    def sprout(self, node: Node, until: Until = lambda _: None) -> None:
         """Trace the branch born at `node`, if one can be."""
         node.spent = True
         origin = node.event.point
@@ -129,13 +137,13 @@ class Tree:
             return
 
         def ends(event: Event) -> str | None:
-            back = event.kind in _CROSSINGS and same_solution(event.point, node.solution)
+            back = event.kind in CROSSINGS and same_solution(event.point, node.solution)
             return "closed" if back else until(event)
 
         watch = Watch(until=ends, progress=self.progress, most_unstable=LIMITS.side_branch_roots)
         step = _FIRST_STEP_FROM_BIFURCATION / (1 + self.limbs[node.limb].depth) ** 2
         step = max(step, start.problem.merged / 2)
-        if node.kind in _CROSSINGS:
+        if node.kind in CROSSINGS:
             branch = trace_both_ways(start, step, watch)
         else:
             branch = trace(start, step, watch, origin=node.kind)
@@ -166,8 +174,8 @@ class Tree:
             twins = [
                 node
                 for node in self.nodes
-                if event.kind in _CROSSINGS
-                and node.kind in _CROSSINGS
+                if event.kind in CROSSINGS
+                and node.kind in CROSSINGS
                 and same_solution(event.point, node.solution)
             ]
             if twins:
@@ -194,7 +202,7 @@ class Tree:
             return replace(node, l1=found[0], criticality=found[1])
         if event.kind == "flip":
             return self._flip(node)
-        if event.kind not in _CROSSINGS:
+        if event.kind not in CROSSINGS:
             return node
         try:
             onward = crossing_branch(point)
@@ -247,6 +255,7 @@ def planted(
     limits: tuple[float, float],
     progress: Callable[[Point], None] = lambda point: None,
     marks: tuple[float, ...] = (),
+    until: Until = lambda _: None,
 ) -> Tree:
     """A tree that holds the branch through the chosen steady state, in the parameter `name`."""
     model = choice.model
@@ -257,7 +266,7 @@ def planted(
         least, most = meaningful(model, name, own - 0.9 * abs(own), own + 0.9 * abs(own))
         axis = Axis(*limits, min(axis.least, least), max(axis.most, most), marks)
     tree = Tree(progress)
-    tree.plant(*choice.freed(Setting.of(System(model, [name]), (axis,))))
+    tree.plant(*choice.freed(Setting.of(System(model, [name]), (axis,))), until)
     return tree
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass
 from typing import Any, Generic, TypeVar
 
+from bifkit.model import foreign
 from bifkit.model.algebra import Translator, to_float
 from bifkit.model.syntax import is_name
 from bifkit.model.text import Text, error_at, placed, quoted, replaced, spell, suggestion
@@ -83,7 +84,9 @@ def flag(value: object, what: str) -> bool:
 
 
 def expression(value: object, what: str) -> str:
-    """The text of an expression, given as text or as a number."""
+    """The text of an expression, given as text, as a number or from SymPy."""
+    if foreign.is_sympy(value):
+        return Text(foreign.expression_text(value), what)
     if isinstance(value, str):
         return placed(value, what)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -133,7 +136,13 @@ def table(
 
 
 def _name(key: object, what: str) -> str:
-    text = key if isinstance(key, str) else str(key)
+    text = (
+        key
+        if isinstance(key, str)
+        else foreign.key_text(key)
+        if foreign.is_sympy(key)
+        else str(key)
+    )
     pattern = _DERIVATIVE_KEY if what == "[equations]" else _TIMED_KEY
     match = pattern.fullmatch(text.strip())
     name = match[match.lastindex or 0] if match else text

@@ -14,13 +14,26 @@ from bifkit.arrays import Floats, Ints
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def _compiled(function: F, **options: object) -> F:
     """Compile `function` on first use, and keep the code on disk if any folder allows it."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """A compiled function that creates no arrays.
+
+    It does without Numba's reference counts, which cost more than the arithmetic of a small model.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def allocating(function: F) -> F:
+    """A compiled function that may create arrays."""
+    return _compiled(function)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -27,10 +27,11 @@ class Laws:
         self._weights, self.kinds = self._find(system.nearby(system.p, 0.01))
         self.count = len(self.kinds)
         self.integral = any(kind != "total" for kind in self.kinds)
-        self._varies = False
+        self.varies = False
+        """Whether the weights change with the free parameters."""
         if self.count and system.free:
             other, _ = self._find(system.nearby(system.p, 0.02))
-            self._varies = not np.allclose(other, self._weights, rtol=1e-12, atol=0)
+            self.varies = not np.allclose(other, self._weights, rtol=1e-12, atol=0)
         self.pivots = self.independent(np.zeros(system.n, dtype=bool))[1]
         """For each law, a state whose equation follows from the others' and the law."""
 
@@ -49,7 +50,7 @@ class Laws:
 
     def weights(self, p: Floats) -> Floats:
         """The weights c, one row for each law."""
-        if not self._varies:
+        if not self.varies:
             return self._weights
         weights, kinds = self._find(p)
         return weights if kinds == self.kinds else self._find(self.system.nearby(p, 1e-12))[0]
@@ -103,7 +104,7 @@ class Laws:
 
     def restrict(self, matrix: Floats, p: Floats) -> Floats:
         """A Jacobian without delays, on the disturbances that keep each total as it is."""
-        return np.delete(matrix, self.pivots, axis=0) @ self.embedding(p) if self.count else matrix
+        return np.delete(matrix, self.pivots, axis=-2) @ self.embedding(p) if self.count else matrix
 
     def describe(self, p: Floats) -> list[str]:
         """One sentence for each law."""

@@ -16,7 +16,7 @@ from bifkit.model.text import error_at, quoted
 from bifkit.settings import LIMITS
 
 Value = float | str
-"""A number, or the text of an expression."""
+"""A number, or the text of an expression. A SymPy expression will do too."""
 
 _TABLE_NAMES = {"pulses": "pulse", "claims": "claim"}
 

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bifkit.errors import InputError
+from bifkit.model import entries
 from bifkit.model.model import Model, Value, interval, symbolic
 from bifkit.model.system import System
 from bifkit.model.text import quoted, spell, suggestion
+from bifkit.settings import LIMITS
 
 Vary = Mapping[str, Sequence[Value] | None] | Sequence[str] | str | None
 """Ranges by parameter. A name alone takes its range from the model, and None the model's first."""
@@ -62,6 +64,24 @@ def varied(model: Model, vary: Vary) -> dict[str, tuple[float, float]]:
         given = default_range(model, name) if limits is None else limits
         ranges[name] = checked(model, name, interval(model, given, f"the range of {name}"))
     return ranges
+
+
+def counted(model: Model, vary: Vary, default: int) -> dict[str, tuple[float, float, int]]:
+    """As `varied`, for ranges that may end in a number of values."""
+    counts = {}
+    if isinstance(vary, Mapping):
+        plain = dict(vary)
+        for key, limits in vary.items():
+            if isinstance(limits, Sequence) and not isinstance(limits, str) and len(limits) == 3:
+                count, plain[key] = entries.number(limits[2], "the number of values"), limits[:2]
+                if count % 1 or not 2 <= count <= LIMITS.grid_values:
+                    raise InputError(
+                        "a range is from, to and the number of values, which must be a whole "
+                        f"number from 2 to {LIMITS.grid_values}"
+                    )
+                counts[parameter(model, key)] = int(count)
+        vary = plain
+    return {name: (*ends, counts.get(name, default)) for name, ends in varied(model, vary).items()}
 
 
 def checked(model: Model, name: str, limits: tuple[float, float]) -> tuple[float, float]:

@@ -77,7 +77,7 @@ class System:
         a = len(self.equations.lags)
         b = a + self.n
         c = b + len(self.equations.periods)
-        return Constants(values[:a], values[a:b], values[b:c], values[c:])
+        return Constants(values[..., :a], values[..., a:b], values[..., b:c], values[..., c:])
 
     def constant_slopes(self, p: Floats) -> list[Constants]:
         """The derivative of `constants` with respect to each free parameter."""
@@ -103,12 +103,12 @@ class System:
         return np.asarray(np.eye(self.n)[self.equations.tap_state])
 
     def matrices(self, x: Floats, p: Floats) -> Floats:
-        """A[j] = ∂f/∂x(t − lag j) at the resting state `x`."""
+        """A[j] = ∂f/∂x(t − lag j) at the resting state `x`, or at each row of it."""
         equations = self.equations
         jacobian = equations.rate_field.jacobian(range(self.taps))
-        matrices = np.zeros((len(equations.lags), self.n, self.n))
+        matrices = np.zeros((*x.shape[:-1], len(equations.lags), self.n, self.n))
         taps = jacobian.columns
-        matrices[equations.tap_lag[taps], jacobian.rows, equations.tap_state[taps]] = (
+        matrices[..., equations.tap_lag[taps], jacobian.rows, equations.tap_state[taps]] = (
             jacobian.entries(self.resting(x, p))
         )
         return matrices

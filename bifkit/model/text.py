@@ -82,15 +82,15 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; the choices are {', '.join(names)}" if 0 < len(names) <= 20 else ""
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = LIMITS.file_bytes) -> str:
     """The contents of a text file, in whichever common encoding an editor saved it."""
     try:
         with path.open("rb") as file:
-            data = file.read(LIMITS.file_bytes + 1)
+            data = file.read(most_bytes + 1)
     except OSError as problem:
         raise InputError(f"cannot read {path}: {problem.strerror}") from None
-    if len(data) > LIMITS.file_bytes:
-        raise InputError(f"{path} is larger than the limit of {LIMITS.file_bytes} bytes")
+    if len(data) > most_bytes:
+        raise InputError(f"{path} is larger than the limit of {most_bytes} bytes")
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)

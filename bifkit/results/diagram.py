@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.errors import InputError
+from bifkit.model.model import Model
 from bifkit.results.record import Record, record
 from bifkit.results.result import Result, Table
 
@@ -153,6 +154,20 @@ class Diagram(Result):
                     *(unstable, None if branch.period is None else branch.period[i], *extremes),
                     special.get((branch.id, *values)),
                 ]
+
+    def model_at(self, point: SpecialPoint) -> Model:
+        """The model with the parameters of a special point, analysed at the state nearest to it."""
+        return self.model.set(point.parameters).near(point.state)
+
+    def _overview(self) -> Table:
+        header = ["point", "branch", *self.settings["vary"], "omega", "period", "criticality"]
+        return [*header, *self.model.states], (
+            [
+                *(p.type, p.branch, *p.parameters.values()),
+                *(p.omega, p.period, p.criticality, *p.state.values()),
+            ]
+            for p in self.points
+        )
 
     def __repr__(self) -> str:
         points = ", ".join(

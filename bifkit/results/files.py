@@ -5,8 +5,12 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bifkit.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DATA_SUFFIXES = (".json", ".csv")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -25,6 +29,12 @@ def writable(path: Path, suffixes: Sequence[str] = ()) -> Path:
     return path
 
 
+def apart(path: Path, source: Path, what: str) -> None:
+    """Refuse to write over an input."""
+    if os.path.exists(path) and os.path.exists(source) and path.samefile(source):
+        raise InputError(f"cannot write {path}: it is {what}")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A draft file that takes the place of `path` in one move if the block succeeds."""
@@ -32,8 +42,16 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = target.with_name(f".bifkit-{uuid.uuid4().hex}.tmp")
     try:
         yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
         os.replace(draft, target)
     except OSError as problem:
         raise InputError(f"cannot write {path}: {problem.strerror}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write a figure in the format that the suffix names."""
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix.lower()[1:], dpi=200)

@@ -41,7 +41,7 @@ class Record:
 
     def to_dict(self) -> dict[str, Any]:
         """The record as JSON data. A number that is not finite becomes `None`."""
-        return {name: _plain(value) for name, value in vars(self).items()}
+        return {name: plain(value) for name, value in vars(self).items()}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -65,6 +65,8 @@ def _convert(kind: Any, value: Any) -> Any:
     if origin is Mapping:
         return Frozen({str(key): _convert(arguments[1], item) for key, item in value.items()})
     if origin is tuple:
+        if arguments == (str | None, ...) and set(map(type, value)) <= {str, type(None)}:
+            return tuple(value)  # A sweep has millions.
         kinds = arguments[:1] * len(value) if arguments[-1] is ... else arguments
         return tuple(_convert(*pair) for pair in zip(kinds, value, strict=True))
     if origin is not None:
@@ -75,23 +77,24 @@ def _convert(kind: Any, value: Any) -> Any:
         array.flags.writeable = False
         return array
     if kind is Any:
-        return _plain(value)
+        return plain(value)
     if issubclass(kind, Record | Model):
         return value if isinstance(value, kind) else kind.from_dict(value)
     return math.nan if value is None and kind is float else kind(value)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A field as JSON data."""
     if isinstance(value, Record | Model):
         return value.to_dict()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
         if np.iscomplexobj(value):
             value = np.stack([value.real, value.imag], axis=-1)
-        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return value

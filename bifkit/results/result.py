@@ -1,17 +1,18 @@
 """What every result has: its origin, its warnings, and its saved forms."""
 
 import csv
+import itertools
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from bifkit.errors import InputError
 from bifkit.model.model import Model
-from bifkit.results.files import DATA_SUFFIXES, FIGURE_SUFFIXES, replacing, writable
-from bifkit.results.record import Record, record
+from bifkit.results.files import DATA_SUFFIXES, FIGURE_SUFFIXES, replacing, save_figure, writable
+from bifkit.results.record import Record, plain, record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,15 +35,31 @@ class Result(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data."""
-        return {"format": FORMAT, "kind": self.kind, **super().to_dict()}
+        return self._data()
+
+    def _data(self, without: Sequence[str] = ()) -> dict[str, Any]:
+        kept = {name: plain(value) for name, value in vars(self).items() if name not in without}
+        return {"format": FORMAT, "kind": self.kind, **kept}
 
     def to_json(self) -> str:
         """The result as strict JSON."""
-        return json.dumps(self.to_dict(), allow_nan=False)
+        return "".join(self._json_parts())
+
+    def _json_parts(self) -> Iterator[str]:
+        yield json.dumps(self.to_dict(), allow_nan=False)
 
     def table(self) -> Table:
         """The result as one tidy table: column names and rows."""
         raise NotImplementedError
+
+    def _overview(self) -> Table:
+        """What a notebook shows."""
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        from bifkit.results.report import notebook
+
+        return notebook.table(repr(self)[1:-1], *self._overview(), self.warnings)
 
     def figure(self) -> "Figure":
         """A Matplotlib figure of the whole result."""
@@ -52,17 +69,19 @@ class Result(Record):
         """Write the result as JSON or CSV, or its figure as PNG, SVG or PDF, by the suffix."""
         target = writable(Path(path), DATA_SUFFIXES + FIGURE_SUFFIXES)
         suffix = target.suffix.lower()
+        if suffix in FIGURE_SUFFIXES:
+            save_figure(self.figure(), target)
+            return
         with replacing(target) as draft:
             if suffix == ".json":
-                draft.write_text(self.to_json() + "\n", encoding="utf-8")
-            elif suffix == ".csv":
+                with draft.open("w", encoding="utf-8") as file:
+                    file.writelines(itertools.chain(self._json_parts(), "\n"))
+            else:
                 header, rows = self.table()
                 with draft.open("w", encoding="utf-8", newline="") as file:
                     writer = csv.writer(file)
-                    writer.writerow(header)
+                    writer.writerow(map(_cell, header))
                     writer.writerows([_cell(value) for value in row] for row in rows)
-            else:
-                self.figure().savefig(draft, format=suffix[1:], dpi=200)
 
 
 def _cell(value: Any) -> Any:

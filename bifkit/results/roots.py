@@ -37,9 +37,7 @@ class Roots(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data, with only one of `roots` and `multipliers`."""
-        data = super().to_dict()
-        del data["roots" if self.roots is None else "multipliers"]
-        return data
+        return self._data(without=["roots" if self.roots is None else "multipliers"])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the values in the complex plane, on `ax` or on new axes."""

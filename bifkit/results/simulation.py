@@ -21,11 +21,20 @@ class Simulation(Result):
     state: Mapping[str, Floats]
     error: str | None = None
 
-    def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
-        """Draw one state, or by default all, against time on `ax` or on new axes."""
+    def plot(
+        self, ax: "Axes | None" = None, *, state: str | None = None, against: str | None = None
+    ) -> "Axes":
+        """Draw one state, or by default all, against time on `ax` or on new axes.
+
+        `against` another state, the result is a phase portrait.
+        """
         from bifkit.results.figures import series, style
 
         names = [style.chosen(self.model, state)] if state else self.model.states
+        if against:
+            across = style.chosen(self.model, against)
+            upward = next((name for name in names if name != across), across)
+            return series.portrait(self, ax or style.new_axes(), across, upward)
         return series.draw(self, ax or style.new_axes(), names)
 
     def figure(self) -> "Figure":

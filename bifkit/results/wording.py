@@ -10,6 +10,13 @@ def number(value: float | None, digits: int = 10) -> str:
     return "–" if value is None else f"{value + 0.0:.{digits}g}"
 
 
+def cell(value: object) -> str:
+    """Any entry of a table."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return number(value) if value is None or isinstance(value, float) else str(value)
+
+
 def assignments(values: Mapping[str, float], digits: int = 6) -> str:
     """`S = 9.5, I = 12.8`."""
     return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())

@@ -12,7 +12,7 @@ from bifkit.model.absence import Absence
 from bifkit.model.algebra import TIME, Expr
 from bifkit.model.equations import Equations
 from bifkit.model.field import Field
-from bifkit.model.jit import kernel
+from bifkit.model.jit import allocating
 from bifkit.model.laws import Laws
 from bifkit.model.system import System
 from bifkit.simulation import stepping
@@ -42,7 +42,7 @@ def _tangent_fields(equations: Equations) -> tuple[Field, Field, Field]:
     return Field(inputs, doubled(equations.rates)), Field(inputs, jumps), history
 
 
-@kernel
+@allocating
 def _follow(
     f: Functions,
     w: Work,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifkit.arrays import Bools, Floats, Ints
-from bifkit.model.jit import call, kernel
+from bifkit.model.jit import allocating, call, kernel
 from bifkit.simulation.tableau import DENSE, ERRORS, NODES, STAGES
 
 DONE, PAUSED, FULL, FAILED = range(4)
@@ -199,7 +199,7 @@ def _forget(w: Work, before: float) -> None:
     w.counts[PIECES] = count - first
 
 
-@kernel
+@allocating
 def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, budget: int) -> int:
     """Step onto each of `stops` in turn and apply the pulses `fired` there."""
     y, clock, counts, extremes = w.y, w.clock, w.counts, out.extremes
@@ -319,7 +319,7 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
             counts[STOP] += 1
 
 
-@kernel
+@allocating
 def advance_rows(
     f: Functions, w: Work, out: Output, rows: Floats, span: Floats, fired: Bools, budget: int
 ) -> None:

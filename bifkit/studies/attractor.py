@@ -1,25 +1,22 @@
 """The orbit diagram: long-run values by simulation, with the largest Lyapunov exponent."""
 
 import contextlib
-import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.errors import InputError
-from bifkit.model import entries
 from bifkit.model.catalog import as_model
 from bifkit.model.laws import Laws
-from bifkit.model.model import Model
-from bifkit.model.ranges import Vary, varied
+from bifkit.model.ranges import Vary, counted
 from bifkit.model.system import System
 from bifkit.results.attractor import Attractor
 from bifkit.settings import LIMITS, TOLERANCES
 from bifkit.simulation.orbits import Orbit, Orbits
 from bifkit.simulation.run import Run, Stalled
-from bifkit.studies.common import ModelLike, announced, progress, whole
+from bifkit.studies.common import ModelLike, announced, cores, progress, whole
 from bifkit.studies.diagram import diagram
 
 _VALUES = 400
@@ -49,16 +46,18 @@ def attractor(
     """
     model = as_model(model)
     transient, samples = whole(transient, "transient", 1), whole(samples, "samples", 1)
-    name, grid = _grid(model, vary)
-    if len(grid) * samples * len(model.states) > LIMITS.output_values:
+    (name, (low, high, count)), *more = counted(model, vary, _VALUES).items()
+    if more:
+        raise InputError("an orbit diagram varies one parameter")
+    if count * samples * len(model.states) > LIMITS.output_values:
         raise InputError(f"the output would hold over {LIMITS.output_values} values")
+    grid = np.linspace(low, high, count)
     system = System(model, [name])
     window = None if system.periodic else _typical_period(system, grid)
     follow = Orbits(system, window, transient, samples, TOLERANCES.simulation)
     # The first run is alone, so that one thread compiles and any fault in the model shows at once.
     orbits, interrupted = [follow(system.at(grid[:1]))], False
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(cores())
     try:
         for orbit in pool.map(lambda value: follow(system.at([value])), grid[1:]):
             orbits.append(orbit)
@@ -91,21 +90,6 @@ def attractor(
             interrupted=interrupted,
         )
     )
-
-
-def _grid(model: Model, vary: Vary) -> tuple[str, Floats]:
-    count = float(_VALUES)
-    if isinstance(vary, Mapping) and len(vary) == 1:
-        ((key, limits),) = vary.items()
-        if isinstance(limits, Sequence) and not isinstance(limits, str) and len(limits) == 3:
-            vary, count = {key: limits[:2]}, entries.number(limits[2], "the number of values")
-    ranges = varied(model, vary)
-    if len(ranges) != 1:
-        raise InputError("an orbit diagram varies one parameter")
-    if count % 1 or not 2 <= count <= 1e6:
-        raise InputError("the number of values must be a whole number from 2 to a million")
-    ((name, (low, high)),) = ranges.items()
-    return name, np.linspace(low, high, int(count))
 
 
 def _typical_period(system: System, grid: Floats) -> float:

@@ -60,7 +60,7 @@ def check(
     try:
         summary = base.choice.summary
     except BifkitError as failure:
-        if all(case.evidence is base and case.needs_state for case in cases):
+        if all(case.evidence is base and case.statement.needs_state for case in cases):
             raise
         summary = {}
         warnings.append(f"The routes were not compared at the model's own values: {failure}.")
@@ -134,24 +134,12 @@ class _Case:
         self.limits: Range | None = None
         if claim.range:
             self.limits = interval(varied, claim.range, "a claim's range")
-            calls = [c for side in self.statement.operands for c in side.calls.values()]
-            for name in {self.statement.parameter, *(call.parameter for call in calls)} - {""}:
-                ranges.checked(varied, name, self.limits)
+            self.statement.check_range(varied, self.limits)
         self.within = TOLERANCES.claim
         if claim.within:
             self.within = constant(varied, claim.within, "a claim's within")
             if self.within < 0:
                 raise error_at(claim.within, "within is a fraction of the value, and not negative")
-
-    @property
-    def needs_state(self) -> bool:
-        """Whether the claim says anything about the steady state."""
-        sides = self.statement.operands
-        return (
-            len(sides) != 2
-            or self.statement.parameter != ""
-            or any(s.uses_state or s.calls for s in sides)
-        )
 
     def verdict(self, prover: "Prover | None") -> Verdict:
         progress(f"judging {' '.join(self.claim.says.split())}")

@@ -30,6 +30,11 @@ def progress(text: str) -> None:
     logging.getLogger("bifkit.progress").debug(text)
 
 
+def cores() -> int:
+    """How many processors this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def positive(value: object, what: str) -> float:
     """An argument that must be a positive number."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:

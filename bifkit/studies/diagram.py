@@ -1,22 +1,29 @@
 """Bifurcation diagrams."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from bifkit.backends.protocol import DiagramRequest
 from bifkit.backends.registry import find
 from bifkit.continuation.choice import choose
+from bifkit.continuation.resuming import way_to
 from bifkit.errors import InputError, NumericsError
 from bifkit.model.catalog import as_model
 from bifkit.model.model import Model
 from bifkit.model.ranges import Vary, checked, varied
 from bifkit.model.system import System
-from bifkit.results.diagram import Branch, Diagram
+from bifkit.results.diagram import Branch, Diagram, SpecialPoint
 from bifkit.results.wording import assignments
 from bifkit.studies.common import ModelLike, announced, progress, whole
 
 
 def diagram(
-    model: ModelLike, vary: Vary = None, *, depth: int = 3, backend: str = "native"
+    model: ModelLike | Diagram,
+    vary: Vary = None,
+    *,
+    depth: int = 3,
+    backend: str = "native",
+    start: SpecialPoint | int | None = None,
 ) -> Diagram:
     """Trace the analysed steady state and the branches born on it, with their special points.
 
@@ -30,18 +37,30 @@ def diagram(
         last.
     backend
         The tool that does the work; see `available_backends`.
+    start
+        With an earlier diagram in place of the model: one of its points, or its index in `points`.
+        The result is the branches born there or, with a second parameter, that point's curve.
     """
+    way: tuple[SpecialPoint, ...] = ()
+    if isinstance(model, Diagram):
+        vary, way = vary or model.settings["vary"], _way(model, start, backend)
+        model = model.model
+    elif start is not None:
+        raise InputError("start is a point of an earlier diagram; give that in place of the model")
     model, tool = as_model(model), find(backend)
     tool.accept(model, "diagram")
-    request = diagram_request(model, vary, depth)
+    request = replace(diagram_request(model, vary, depth), way=way)
+    if way:
+        _check_start(request)
     choice, found = request.choice, tool.diagram(request)
-    if not found.branches and len(request.vary) == 1:
+    if not found.branches and (len(request.vary) == 1 or way):
         raise NumericsError(" ".join(found.warnings) or "no branch lies in the range")
+    started = {"start": {"type": way[-1].type, **way[-1].parameters}} if way else {}
     return announced(
         Diagram(
             model=model,
             backend=tool.name,
-            settings={"vary": request.vary, "depth": depth, **found.settings},
+            settings={"vary": request.vary, "depth": depth, **started, **found.settings},
             warnings=(*choice.warnings, *found.warnings, *_negative_cycles(model, found.branches)),
             branches=found.branches,
             points=found.points,
@@ -51,6 +70,31 @@ def diagram(
             **choice.summary,
         )
     )
+
+
+def _way(
+    earlier: Diagram, start: SpecialPoint | int | None, backend: str
+) -> tuple[SpecialPoint, ...]:
+    if start is None:
+        return ()
+    if backend != "native" or len(earlier.settings["vary"]) != 1:
+        raise InputError("only the native back end goes on, from a diagram in one parameter")
+    if isinstance(start, int) and -len(earlier.points) <= start < len(earlier.points):
+        start = earlier.points[start]
+    if not isinstance(start, SpecialPoint) or start not in earlier.points:
+        count = len(earlier.points)
+        raise InputError(f"start must be one of the diagram's {count} points, numbered from 0")
+    return tuple(way_to(earlier, start))
+
+
+def _check_start(request: DiagramRequest) -> None:
+    values = {**request.model.parameters, **request.way[-1].parameters}
+    (name,) = request.way[-1].parameters
+    if name not in request.vary:
+        raise InputError(f"the point was found by varying {name}, so vary {name} here too")
+    for key, (low, high) in request.vary.items():
+        if not low <= values[key] <= high:
+            raise InputError(f"the range of {key} must hold the point, at {values[key]:.8g}")
 
 
 def diagram_request(model: Model, vary: Vary, depth: int) -> DiagramRequest:

@@ -20,6 +20,8 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("diagram logistic_sir --vary τ=0:20 --depth 0", "branches", "11.413034068"),
         ("attractor pulse_sir --vary b=6:9.5:2", "lyapunov", "2 values"),
         ("formula pulse_sir", "closed_forms", "b = 3*exp(T*sigma) - 1"),
+        ("sweep hutchinson --vary r=1:2:2 --measure hopf(tau)", "rows", "0.78539816"),
+        ("sensitivity hutchinson", "effects", "-1.5708"),
         ("backends", "backends", "native"),
         ("export sis --to xppaut", "script", "par r=0.85"),
         ("check logistic_sir", "crosschecks", "11.4130340677   11.4130340677"),
@@ -36,6 +38,22 @@ def test_each_command_prints_text_or_json(command, key, printed, capsys):
     data = json.loads(capsys.readouterr().out)
     assert (data["format"], data["kind"]) == (1, command.split()[0])
     assert data[key]
+
+
+def test_latex_is_printed_in_place_of_the_text(capsys):
+    assert run(["formula", "hutchinson", "--latex"]) == 0
+    assert capsys.readouterr().out == bifkit.formula("hutchinson").to_latex()
+
+
+def test_a_saved_result_is_drawn_again_and_gone_on_from(tmp_path, capsys):
+    run(["simulate", "siri", "--until", "9", "--out", "s.json"])
+    assert run(["plot", "s.json", "--state", "I", "--against", "S"]) == 0
+    assert (tmp_path / "s.png").stat().st_size > 1000
+    run(["diagram", "hutchinson", "--depth", "0", "--out", "d.json"])
+    assert run(["plot", "d.json", "--against", "x"]) == 2
+    capsys.readouterr()
+    assert run(["diagram", "d.json", "--start=0", "--vary=r=1:2", "--vary=tau=0:3", "--json"]) == 0
+    assert [b["type"] for b in json.loads(capsys.readouterr().out)["branches"]] == ["hopf"]
 
 
 def test_a_printed_model_loads_again(capsys, tmp_path):

@@ -1,8 +1,8 @@
-import csv
 import json
 import pickle
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 from cases import model
 
@@ -14,6 +14,8 @@ STUDIES = {
     "check": lambda: bifkit.check("hutchinson"),
     "formula": lambda: bifkit.formula("sis"),
     "roots": lambda: bifkit.roots("siri"),
+    "sensitivity": lambda: bifkit.sensitivity("hutchinson"),
+    "sweep": lambda: bifkit.sweep("siri", {"beta": (0, 0.02, 3)}, ["hopf(tau)", "stable"]),
     "simulate": lambda: bifkit.simulate("siri", 1, step=0.25),
 }
 
@@ -27,8 +29,15 @@ def test_results_survive_saving_and_pickling(kind, tmp_path):
     assert (data["format"], data["kind"], data["backend"]) == (1, kind, "native")
     assert bifkit.Model.from_dict(data["model"]) == result.model
     result.save(tmp_path / "r.csv")
-    rows = list(csv.reader((tmp_path / "r.csv").read_text().splitlines()))
-    assert {len(row) for row in rows} == {len(result.table()[0])}
+    header, rows = result.table()
+    assert pd.read_csv(tmp_path / "r.csv").shape == (len(list(rows)), len(header))
+    assert repr(result).startswith(f"<{type(result).__name__}")
+    assert "<table>" in result._repr_html_()
+
+
+def test_text_is_no_markup_in_a_notebook():
+    page = bifkit.check("hutchinson", {"says": "x<2", "where": "<script>"})._repr_html_()
+    assert "<td>x&lt;2</td><td>&lt;script&gt;</td>" in page
 
 
 def test_results_are_immutable():

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx
+from flint import arb
 
-from bifkit.analytic.balls import BITS, NotApplicable, exact, to_float
+from bifkit.analytic.balls import NotApplicable, exact, precise, to_float
 from bifkit.analytic.derivation import states
 from bifkit.analytic.derivation.symbols import LAMBDA, Formula, OutOfTime, symbolic_of, time_limit
 from bifkit.analytic.family import Family, rest_of
@@ -33,7 +33,7 @@ def derive(
     if system.n > _MOST_STATES or system.equations.switches:
         note = f"Symbols are derived for smooth models of up to {_MOST_STATES} states."
         return [Step(title="Symbols", note=note)]
-    with ctx.workprec(BITS):
+    with precise():
         writer = _Writer(system, found[0])
         steps = [writer.steady_states(found)]
         if free is not None:

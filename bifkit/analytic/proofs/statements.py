@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-from flint import ctx
-
-from bifkit.analytic.balls import BITS, Ball, NotApplicable, Program, exact
+from bifkit.analytic.balls import Ball, NotApplicable, Program, exact, precise
 from bifkit.analytic.derivation.symbols import OutOfTime, symbolic_of, time_limit
 from bifkit.analytic.proofs import enclosures
 from bifkit.analytic.proofs.enclosures import NotProved, decimals
@@ -36,7 +34,7 @@ def _system(model: Model, free: list[str]) -> System:
 def prove_value(model: Model, state: Floats, value: Expr) -> Proof:
     """Enclose an expression in the parameters and the equilibrium next to `state`."""
     try:
-        with ctx.workprec(BITS):
+        with precise():
             system = _system(model, [])
             inputs = [*enclosures.equilibrium(system, state), *map(exact, system.p)]
             equations = system.equations
@@ -52,7 +50,7 @@ def prove_hopf(
     model: Model, state: Floats, parameter: str, point: tuple[float, float], *, first: bool
 ) -> Proof:
     """Enclose the Hopf point at (value, ω) and `state`; if `first`, try to prove that too."""
-    with ctx.workprec(BITS):
+    with precise():
         try:
             value, omega = enclosures.hopf_point(_system(model, [parameter]), state, *point)
         except NotApplicable as reason:
@@ -73,7 +71,7 @@ def prove_hopf(
 def prove_no_crossing(model: Model, state: Floats, parameter: str) -> Proof:
     """Show that the equilibrium is stable for every value of a delay."""
     try:
-        with ctx.workprec(BITS):
+        with precise():
             Axis(_stable_polynomial(model, state, parameter), by_delay=False).clear(6.3)
     except NotApplicable as reason:
         return Proof(f"not proved: {reason}")

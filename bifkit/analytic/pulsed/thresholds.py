@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx
+from flint import arb
 from scipy.optimize import brentq
 from symengine.lib.symengine_wrapper import sympy2symengine
 
-from bifkit.analytic.balls import BITS, NotApplicable, Program, exact, to_float
+from bifkit.analytic.balls import NotApplicable, Program, exact, precise, to_float
 from bifkit.analytic.pulsed.flows import Formula, NoClosedForm
 from bifkit.analytic.pulsed.maps import MOST_STATES, TOTAL, Derivation, FixedPoint, Part
 from bifkit.arrays import Floats
@@ -54,7 +54,7 @@ def pulsed_thresholds(
             "there is no closed form that bifkit can derive; it needs a linear flow, with some "
             "states absent or for a sum of states, and a fixed point that solves in symbols"
         )
-    with ctx.workprec(BITS):
+    with precise():
         return _Reader(system, derivation, (low, high)).thresholds(state)
 
 

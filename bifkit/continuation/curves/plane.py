@@ -19,6 +19,7 @@ from bifkit.continuation.stepper import correct_at, inspect, unit
 from bifkit.continuation.tracing import Trace, Watch, same_solution, trace_both_ways
 from bifkit.continuation.tree import FIRST_STEP, Limb, Node, Tree, in_range, planted
 from bifkit.errors import BifkitError, NumericsError
+from bifkit.model.model import Model
 from bifkit.model.system import System
 from bifkit.settings import LIMITS
 
@@ -39,16 +40,25 @@ class Plane:
     """Points on the lines, and whether the analysed branch has a stable state at each."""
     warnings: list[str] = field(default_factory=list)
 
-    def explore(self, choice: Choice) -> None:
-        """Trace every curve that crosses one of the lines."""
+    def _frame(self, model: Model) -> None:
         self._names = list(self.ranges)
-        model = choice.model
         self._marks = {}
         for name, (low, high) in self.ranges.items():
             own = min(max(model.parameters[name], low), high)
             self._marks[name] = (own, *(low + (high - low) * share for share in _LINES))
         axes = [Axis(*span, *span, self._marks[name]) for name, span in self.ranges.items()]
         self._setting = Setting.of(System(model, self._names), tuple(axes))
+
+    def follow(self, model: Model, node: Node, name: str) -> None:
+        """Trace only the curve through a special point of a diagram in the parameter `name`."""
+        self._frame(model)
+        index = self._names.index(name)
+        self._seed(node, index, model.parameters[self._names[1 - index]])
+        self._add_ends()
+
+    def explore(self, choice: Choice) -> None:
+        """Trace every curve that crosses one of the lines."""
+        self._frame(choice.model)
         try:
             for index, start, with_cycles in self._lines(choice):
                 self._line(index, start, with_cycles=with_cycles)

@@ -98,6 +98,7 @@ def _colours(result: Diagram) -> dict[str, str]:
 
 def _legend(result: Diagram) -> list[Artist]:
     handles: list[Artist] = [Patch(color=_SHADE, label="analysed state stable")]
+    handles *= result.samples is not None
     handles += [
         Line2D([], [], c=colour, lw=1.8, label=name) for name, colour in _colours(result).items()
     ]

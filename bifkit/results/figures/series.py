@@ -27,6 +27,16 @@ def draw(result: Simulation, ax: Axes, names: Sequence[str]) -> Axes:
     return ax
 
 
+def portrait(result: Simulation, ax: Axes, across: str, upward: str) -> Axes:
+    """One state against another, with a ring at the start."""
+    x, y = result.state[across], result.state[upward]
+    ax.plot(x, y, c=style.COLOURS[1], lw=0.8)
+    ax.plot(x[:1], y[:1], "o", mfc="white", mec="black", ms=5)
+    ax.set(xlabel=style.symbol(across), ylabel=style.symbol(upward))
+    style.tidy(ax)
+    return ax
+
+
 def figure(result: Simulation) -> Figure:
     """A panel for each state, or one for all if there are many."""
     states = result.model.states

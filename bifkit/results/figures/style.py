@@ -51,6 +51,7 @@ def share_x(axes: list[Axes]) -> None:
 def tidy(ax: Axes) -> None:
     """The plain frame of a journal figure."""
     ax.spines[["top", "right"]].set_visible(False)
+    ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(useOffset=False, scilimits=(-3, 5), useMathText=True)
 
 
@@ -60,6 +61,11 @@ def chosen(model: Model, state: str | None) -> str:
     if name not in model.states:
         raise InputError(f"unknown state {quoted(name)}{suggestion(name, model.states)}")
     return name
+
+
+def measure(text: str) -> str:
+    """An expression of the claim language, with its Greek letters. It can hold no $."""
+    return re.sub(r"\w+", lambda m: GREEK.get(m[0], m[0]), " ".join(text.split())).replace("$", "")
 
 
 def symbol(name: str) -> str:

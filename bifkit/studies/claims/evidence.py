@@ -47,6 +47,8 @@ class Search:
 class Evidence:
     """The routes' findings about one model, each computed once."""
 
+    _cheap = False
+
     def __init__(
         self, model: Model, changes: dict[str, float], tools: Sequence[Backend] = ()
     ) -> None:
@@ -82,7 +84,7 @@ class Evidence:
     def survey(self, name: str, limits: Range) -> Survey:
         """The analysed branch over a range."""
         if (name, limits) not in self._surveys:
-            self._surveys[name, limits] = Survey(self.choice, name, *limits)
+            self._surveys[name, limits] = Survey(self.choice, name, *limits, cheap=self._cheap)
         return self._surveys[name, limits]
 
     def widening(self, name: str, reach: float = 0.0) -> list[Range]:
@@ -104,9 +106,10 @@ class Evidence:
             if not limits and isinstance(formula, Thresholds) and call.name == "hopf":
                 survey = self._reaching(survey, formula, call.index)
             answers = self._answers(survey, call)
-            nowhere = _nowhere(survey, call)
             settled = [answer for answer in answers.values() if not answer.missing]
-            if nowhere or not settled or any(answer.point for answer in settled):
+            located = any(answer.point for answer in settled)
+            nowhere = "" if located else _nowhere(survey, call)
+            if nowhere or located or not settled:
                 break
         for tool in self.tools:
             tracing = "diagram" in tool.abilities
@@ -180,7 +183,7 @@ class Evidence:
         *,
         agree: bool,
     ) -> tuple[str, float | None]:
-        value = routes["continuation"]
+        value = routes.get("continuation")
         key = quantity, value and float(number(value))
         self.crosschecks[key] = Crosscheck(
             quantity=quantity,
@@ -191,6 +194,22 @@ class Evidence:
             agree=agree,
         )
         return key
+
+
+class OneRoute(Evidence):
+    """Takes each answer from the cheapest route that can give it, and compares nothing."""
+
+    _cheap = True
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The leading roots or multipliers."""
+        return self.choice.problem.leading(self.choice.x, 1)
+
+    def _answers(self, survey: Survey, call: Call) -> dict[str, Answer]:
+        if isinstance(survey.formula, Thresholds):
+            return {"formula": survey.by_formula(call.name, call.index)}
+        return {"continuation": survey.by_continuation(call.name, call.index)}
 
 
 def _nowhere(survey: Survey, call: Call) -> str:

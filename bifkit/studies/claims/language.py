@@ -8,6 +8,7 @@ import symengine as se
 
 from bifkit.model.algebra import FUNCTION_NAMES, TIME, Expr
 from bifkit.model.model import Model, symbolic
+from bifkit.model.ranges import checked
 from bifkit.model.syntax import Node, parse
 from bifkit.model.text import error_at, quoted, suggestion
 
@@ -55,15 +56,27 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Statement:
-    """`form` is a comparison sign, or the word with which the claim begins."""
+    """`form` is a comparison sign, the word with which the claim begins, or `value`."""
 
     form: str
     operands: tuple[Quantity, ...] = ()
     parameter: str = ""
 
+    @property
+    def needs_state(self) -> bool:
+        """Whether it says anything about the steady state."""
+        plain = self.operands and not self.parameter
+        return not plain or any(side.uses_state or side.calls for side in self.operands)
 
-def read_statement(model: Model, text: str) -> Statement:
-    """The statement that `text` makes about `model`."""
+    def check_range(self, model: Model, limits: tuple[float, float]) -> None:
+        """Refuse a range of search in which the model has no meaning."""
+        calls = [call for side in self.operands for call in side.calls.values()]
+        for name in {self.parameter, *(call.parameter for call in calls)} - {""}:
+            checked(model, name, limits)
+
+
+def read_statement(model: Model, text: str, *, values: bool = False) -> Statement:
+    """The statement that `text` makes about `model`; with `values`, an expression will do too."""
     reader = _Reader(model, text)
     tree = parse(text, reader.words.names, statement=True)
     if tree.kind == "compare":
@@ -82,6 +95,8 @@ def read_statement(model: Model, text: str) -> Statement:
                 text, f"{tree.text} takes one point, as in {tree.text}(hopf(tau))", tree.at
             )
         return Statement(tree.text, points)
+    if values:
+        return Statement("value", (reader.quantity(tree),))
     forms = ("stable", "unstable", *_OF_A_POINT, *_FOR_ALL)
     hint = suggestion(tree.text, forms) if tree.text else ""
     raise error_at(text, f"a claim has the form {_FORMS}{hint * ('did you' in hint)}", tree.at)

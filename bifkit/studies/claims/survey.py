@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from bifkit.analytic.family import only_delays
 from bifkit.analytic.thresholds import Thresholds, thresholds
 from bifkit.backends.protocol import Backend, Continuation, DiagramRequest
 from bifkit.continuation import export
@@ -13,6 +14,8 @@ from bifkit.continuation.choice import Choice
 from bifkit.continuation.problem import Point
 from bifkit.continuation.tree import Node, Tree, in_range, planted
 from bifkit.errors import NumericsError
+from bifkit.model.laws import Laws
+from bifkit.model.system import System
 from bifkit.results.formula import Interval
 from bifkit.studies.common import progress
 
@@ -43,7 +46,11 @@ class Answer:
 class Survey:
     """The analysed branch over one range of one parameter."""
 
-    def __init__(self, choice: Choice, name: str, low: float, high: float) -> None:
+    def __init__(
+        self, choice: Choice, name: str, low: float, high: float, *, cheap: bool = False
+    ) -> None:
+        """A `cheap` survey uses the formula route only where that is the quicker."""
+        self._cheap = cheap
         self.choice, self.name, self.low, self.high = choice, name, low, high
         self.model = choice.model
         self._by_tool: dict[str, Continuation] = {}
@@ -65,6 +72,8 @@ class Survey:
     @cached_property
     def formula(self) -> Thresholds | str:
         """The formula route's crossings, or why there are none."""
+        if self._cheap and not only_delays(Laws(System(self.model, [self.name]))):
+            return "continuation is quicker here"
         try:
             return thresholds(self.model, self.choice.x, self.name, self.low, self.high)
         except NumericsError as failure:

@@ -1,0 +1,115 @@
+"""The commands that run a model through time, or over many parameter values."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bifkit
+from bifkit.cli import options
+from bifkit.cli.output import UNSETTLED, Output
+from bifkit.settings import TOLERANCES
+
+
+def simulate(
+    model: options.ModelName,
+    until: Annotated[float, typer.Option(metavar="T", help="The last time.")],
+    step: Annotated[
+        float | None, typer.Option(metavar="H", help="The spacing of the output times.")
+    ] = None,
+    rtol: Annotated[
+        float, typer.Option(metavar="X", help="Relative local error.")
+    ] = TOLERANCES.simulation,
+    atol: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Absolute local error. Default: by the size of each state."),
+    ] = None,
+    backend: options.Backend = "native",
+    changes: options.Set = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    out: options.Out = None,
+) -> int:
+    """Compute a time series."""
+    output = Output(json, plot, out)
+    chosen = options.model_from(model, changes)
+    result = bifkit.simulate(chosen, until, step=step, rtol=rtol, atol=atol, backend=backend)
+    output.deliver(result, brief=bool(plot or out))
+    return UNSETTLED if result.error else 0
+
+
+def attractor(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW:HIGH:N", help="The parameter, and how many values."),
+    ] = None,
+    transient: Annotated[int, typer.Option(metavar="N", help="Periods to let pass first.")] = 500,
+    samples: Annotated[int, typer.Option(metavar="N", help="Samples to keep of each run.")] = 100,
+    branches: Annotated[
+        bool, typer.Option("--branches", help="Draw the continued branches too.")
+    ] = False,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    out: options.Out = None,
+) -> int:
+    """Draw the orbit diagram by simulation, with the Lyapunov exponent."""
+    output = Output(json, plot, out)
+    chosen = options.model_from(model, changes, equilibrium)
+    ranges = options.ranges_from(options.spelled(model, chosen, vary), counted=True)
+    result = bifkit.attractor(
+        chosen, ranges, transient=transient, samples=samples, branches=branches
+    )
+    output.deliver(result, f"{Path(model).stem}-attractor")
+    return UNSETTLED if result.interrupted or all(result.diverged) else 0
+
+
+def sweep(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOW:HIGH:N", help="A parameter, and how many values. Repeatable."
+        ),
+    ] = None,
+    measure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EXPR", help="Such as 'hopf(tau)', R0, I or stable. Repeatable."),
+    ] = None,
+    rows: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Parameter sets, one to a row.")
+    ] = None,
+    limits: options.Range = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Use this many cores.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    out: options.Out = None,
+) -> int:
+    """Tabulate thresholds or steady values over many parameter sets.
+
+    With --out, the same command goes on from where an interrupted sweep stopped.
+    """
+    output = Output(json, plot)
+    chosen = options.model_from(model, changes, equilibrium)
+    result = bifkit.sweep(
+        chosen,
+        options.ranges_from(options.spelled(model, chosen, vary), counted=True),
+        options.spelled(model, chosen, measure),
+        rows=rows,
+        range=options.ends_from(limits),
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+    )
+    output.deliver(result, brief=bool(out))
+    if out and not result.interrupted:
+        logging.getLogger("bifkit").info(f"Wrote {out}")
+    return UNSETTLED if result.interrupted or any(result.error) else 0

@@ -1,0 +1,156 @@
+"""The commands that analyse one steady state."""
+
+import logging
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import bifkit
+from bifkit.cli import options
+from bifkit.cli.output import REFUTED, UNSETTLED, Output
+from bifkit.errors import InputError
+
+if TYPE_CHECKING:
+    from bifkit.results.diagram import Diagram
+
+
+def diagram(
+    model: options.ModelName,
+    vary: options.Vary = None,
+    depth: Annotated[
+        int, typer.Option(metavar="N", help="Levels of branches to add to the starting one.")
+    ] = 3,
+    start: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="With a saved diagram as MODEL: go on from its point N."),
+    ] = None,
+    backend: options.Backend = "native",
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    out: options.Out = None,
+) -> int:
+    """Draw the bifurcation diagram and list its special points."""
+    output = Output(json, plot, out)
+    chosen = options.model_from(model, changes, equilibrium)
+    result = bifkit.diagram(
+        chosen if start is None else _earlier(model, changed=bool(changes or equilibrium)),
+        options.ranges_from(options.spelled(model, chosen, vary)),
+        depth=depth,
+        backend=backend,
+        start=start,
+    )
+    output.deliver(result, f"{Path(model).stem}-diagram")
+    return 0 if result.complete else UNSETTLED
+
+
+def _earlier(name: str, *, changed: bool) -> "Diagram":
+    from bifkit.results.diagram import Diagram
+
+    saved = bifkit.read(name) if options.is_saved(name) else None
+    if changed or not isinstance(saved, Diagram):
+        raise InputError("--start needs a saved diagram as MODEL, with no --set or --equilibrium")
+    return saved
+
+
+def check(
+    context: typer.Context,
+    model: options.ModelName,
+    claim: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TEXT", help="Judge this in place of the model's claims. Repeatable."),
+    ] = None,
+    backend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Add this tool as a further route. Repeatable."),
+    ] = None,
+    prove: Annotated[bool, typer.Option("--prove", help="Enclose τ0 in ball arithmetic.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write it all as one page.")
+    ] = None,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> int:
+    """Compare formula, continuation and simulation, and judge claims."""
+    output = Output(json, None, out)
+    chosen = options.model_from(model, changes, equilibrium)
+    if report:
+        from bifkit.results import files
+
+        files.writable(report, (".html", ".htm"))
+    claims = options.spelled(model, chosen, claim) or None
+    result = bifkit.check(chosen, claims, backend=backend or (), prove=prove)
+    output.deliver(result)
+    if report:
+        bifkit.report(result, report, command=shlex.join(["bifkit", *context.obj]))
+        logging.getLogger("bifkit").info(f"Wrote {report}")
+    verdicts = {item.verdict for item in result.claims}
+    answered = all(
+        item.agree and len(item.skipped) < len(item.routes) for item in result.crosschecks
+    )
+    if "undecided" in verdicts or not answered:
+        return UNSETTLED
+    return REFUTED if "refuted" in verdicts else 0
+
+
+def formula(
+    model: options.ModelName,
+    vary: options.Vary = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Print it as a LaTeX document.")] = False,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Derive the critical delays, or a pulsed model's map in closed form."""
+    output = Output(json, None, out)
+    chosen = options.model_from(model, changes, equilibrium)
+    if latex and json:
+        raise InputError("--latex and --json both print; choose one")
+    result = bifkit.formula(chosen, options.ranges_from(options.spelled(model, chosen, vary)))
+    output.deliver(result, brief=latex)
+    if latex:
+        print(result.to_latex(), end="")
+
+
+def roots(
+    model: options.ModelName,
+    count: Annotated[int, typer.Option(metavar="N", help="How many values to list.")] = 10,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    out: options.Out = None,
+) -> None:
+    """Find the steady state and its rightmost roots or multipliers."""
+    output = Output(json, plot, out)
+    output.deliver(bifkit.roots(options.model_from(model, changes, equilibrium), count=count))
+
+
+def sensitivity(
+    model: options.ModelName,
+    measure: Annotated[
+        str | None,
+        typer.Option(
+            metavar="EXPR", help="Such as 'hopf(tau)' or R0. Default: the first threshold."
+        ),
+    ] = None,
+    limits: options.Range = None,
+    changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    out: options.Out = None,
+) -> int:
+    """Rank the parameters by how much they move a threshold."""
+    output = Output(json, plot, out)
+    chosen = options.model_from(model, changes, equilibrium)
+    texts = options.spelled(model, chosen, [] if measure is None else [measure])
+    result = bifkit.sensitivity(chosen, *texts, range=options.ends_from(limits))
+    output.deliver(result)
+    return UNSETTLED if any(effect.derivative is None for effect in result.effects) else 0

@@ -1,0 +1,61 @@
+"""Cross-checks and verdicts."""
+
+from collections import Counter
+
+from bifkit.cli.printing.terminal import COLOURS, grid, heading, line, plain, screen
+from bifkit.results.check import Check
+from bifkit.results.wording import assignments, number
+
+
+def show_check(result: Check) -> None:
+    heading(result)
+    _crosschecks(result)
+    if result.claims:
+        line()
+    for claim in result.claims:
+        notes = "; ".join(filter(None, [claim.where, assignments(claim.set, 10)]))
+        verdict = plain(f"{claim.verdict:<12}", COLOURS[claim.verdict])
+        says = plain(claim.says, "bold") + plain(f"   [{notes}]" if notes else "")
+        screen().print(verdict + says, soft_wrap=True)
+        line(f"{'':<12}{claim.explanation}")
+        _proof(claim.proof, claim.enclosure, 12)
+    line()
+    counts = Counter(claim.verdict for claim in result.claims)
+    line(", ".join(f"{counts[v]} {v}" for v in COLOURS if counts[v]) or "No claims to judge.")
+
+
+def _proof(text: str | None, enclosure: tuple[str, str] | None, indent: int) -> None:
+    if text:
+        line(" " * indent + text)
+    if enclosure:
+        line(" " * indent + f"[{', '.join(enclosure)}]")
+
+
+def _crosschecks(result: Check) -> None:
+    if not result.crosschecks:
+        return
+    routes = list(dict.fromkeys(route for item in result.crosschecks for route in item.routes))
+    notes: dict[str, int] = {}
+    rows = []
+    for item in result.crosschecks:
+        cells = []
+        for route in routes:
+            if route in item.skipped:
+                cells.append(f"({notes.setdefault(item.skipped[route], len(notes) + 1)})")
+            elif route in item.routes:
+                value = item.routes[route]
+                cells.append(
+                    "none" if value is None else number(value, 6 if route == "simulation" else 12)
+                )
+            else:
+                cells.append("")
+        several = len(item.routes) - len(item.skipped) > 1
+        outcome = "DISAGREE" if not item.agree else "agree" if several else "not compared"
+        rows.append([item.quantity, assignments(item.set, 10), *cells, outcome])
+    grid(["quantity", "at", *routes, "routes"], rows, None)
+    for reason, index in notes.items():
+        line(f"({index}) Does not apply: {reason}.")
+    for item in result.crosschecks:
+        if item.proof:
+            line(f"{item.quantity} {assignments(item.set, 10)}".strip() + ":")
+            _proof(item.proof, item.enclosure, 2)

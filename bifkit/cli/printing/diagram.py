@@ -1,0 +1,71 @@
+"""The branches and special points of a diagram."""
+
+from bifkit.cli.printing.terminal import CROSSINGS, grid, heading, line
+from bifkit.results.diagram import Diagram
+from bifkit.results.wording import assignments, number
+
+_ENDS = {
+    "range": "edge of the range",
+    "negative": "a state turns negative",
+    "closed": "closed loop",
+    "unbounded": "grows without bound",
+    "singular": "degenerate at the edge of the range",
+    "unstable": "very unstable",
+    "hopf": "Hopf point",
+    "infinite_period": "period without bound",
+    "vanishing": "a population dies out",
+    "merged": "the oscillation vanishes",
+    "zero_frequency": "frequency zero",
+    "failed": "FAILED",
+}
+
+
+def show_diagram(result: Diagram) -> None:
+    heading(result)
+    names = list(result.settings["vary"])
+    rows = []
+    for branch in result.branches:
+        kind = branch.type + " of cycles" * (branch.of == "cycle")
+        if branch.iterates:
+            kind += f", period {next(iter(branch.iterates.values())).shape[1]}"
+        absent = [name for name, values in (branch.max or branch.state).items() if not values.any()]
+        spans = [f"{number(v[0], 6)} to {number(v[-1], 6)}" for v in branch.parameters.values()]
+        ends = "; ".join(dict.fromkeys(_ENDS.get(end, end) for end in branch.ends))
+        parent = "" if branch.parent is None else str(branch.parent)
+        rows.append([str(branch.id), parent, kind, " ".join(absent), *spans, ends])
+    if rows:
+        grid(["branch", "born on", "type", "zero", *names, "ends"], rows)
+    if not result.points:
+        line()
+        line("No special points in the range." if len(names) == 1 else "No codimension-two points.")
+        return
+    rows = []
+    for index, p in enumerate(result.points):
+        # Cycles are discretised, so their points have fewer right digits.
+        digits = (
+            7 if "cycle" in (result.branches[p.branch].type, result.branches[p.branch].of) else 11
+        )
+        digits = min(digits, 8 if len(names) > 1 else 11)
+        l1 = "" if p.l1 is None else f" (l₁ = {number(p.l1, 5)})"
+        rows.append(
+            [
+                *(str(index), p.type.replace("_", " "), str(p.branch)),
+                *(number(value, digits) for value in p.parameters.values()),
+                *(
+                    number(p.error, 1),
+                    number(p.omega, 8),
+                    number(p.period, 7),
+                    CROSSINGS[p.crossing],
+                ),
+                *((p.criticality or "") + l1, assignments(p.state)),
+            ]
+        )
+    columns = ["error", "ω", "period", f"as {names[0]} rises", "criticality", "state"]
+    grid(["no.", "point", "branch", *names, *columns], rows)
+    for cascade in result.cascades:
+        ratios = ", ".join(number(ratio, 4) for ratio in cascade.ratios)
+        onset = number(cascade.onset, 2 + len(cascade.flips))
+        line(
+            f"Cascade from branch {cascade.branch}: gap ratios {ratios}; "
+            f"chaos from about {names[0]} = {onset}."
+        )
