@@ -1,0 +1,50 @@
+"""Drives JiTCDDE, with its own compiler flags and with compiling left out of the time."""
+
+import os
+import shutil
+import sysconfig
+from importlib import metadata, util
+
+from numpy.typing import ArrayLike
+
+from benchmarks.clock import best, once
+from benchmarks.ladder import final_errors, loosest
+from benchmarks.references import TAU, UNTIL
+from benchmarks.rows import Timing
+
+
+def missing() -> str | None:
+    """Why it cannot run here, if so."""
+    if not util.find_spec("jitcdde"):
+        return "jitcdde is not installed"
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
+    return None if shutil.which(compiler.split()[0]) else "there is no C compiler"
+
+
+def version() -> str:
+    """Its name and version."""
+    return f"JiTCDDE {metadata.version('jitcdde')}"
+
+
+def series(limit: float) -> Timing:
+    """logistic_sir's final state, in one call without output on the way."""
+    from jitcdde import jitcdde, t, y
+
+    rates = [
+        y(0) * (10.78 - y(0)) - 0.1 * y(0, t - TAU) * y(1, t - TAU),
+        (0.1 * y(0) - 0.95) * y(1),
+    ]
+    dde = jitcdde(rates, delays=[TAU], max_delay=TAU, verbose=False)
+    compiling, _ = once(lambda: dde.compile_C(simplify=False))
+
+    def final(rtol: float) -> ArrayLike:
+        dde.purge_past()
+        dde.constant_past([9.0, 12.0])
+        dde.set_integration_parameters(rtol=rtol, atol=0.0, first_step=1e-3, min_step=1e-14)
+        dde.step_on_discontinuities()
+        return dde.integrate(UNTIL)
+
+    rtol = loosest(final, limit)
+    seconds, state = best(lambda: final(rtol))
+    note = f"rtol {rtol:g}; compiling took {compiling:.2f} s more"
+    return Timing(seconds, final_errors(state, limit), note=note)

@@ -1,0 +1,4 @@
+% One parameter's values at some points.
+function values = parameter_of(points, index)
+  values = arrayfun(@(point) point.parameter(index), points);
+end
