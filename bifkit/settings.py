@@ -35,6 +35,10 @@ class Limits:
     nesting: int = 50
     """Brackets in an expression or a file, and definitions that use definitions."""
     states: int = 500
+    parameters: int = 10_000
+    delays: int = 1000
+    digits: int = 60_000
+    """Of the exact fractions in one expression."""
     expression_size: int = 100_000
     """Operations in one expression once its definitions are written out."""
     exponent: int = 1000

@@ -109,9 +109,24 @@ def choose(system: System) -> Choice:
         before, found = len(found), _candidates(problem, search.points_around(*known))
         if len(found) == before or len(found) > _MOST_LISTED:
             break
-    if system.periodic and equations.delayed:
-        found = _with_delays(setting, sizes, found)
+    warnings = setting.laws.warnings(system.p)
+    if system.periodic and equations.delayed and found:
+        found = _in_order(system, found, initial, sizes)
+        carried = {id(c): _with_delays(setting, sizes, c) for c in found}
+        warnings += [
+            f"The solution that is preferred without the delays ({system.describe(c.x)}) was lost "
+            "as they grew: it ceases to exist, or the model is too stiff. Another is analysed."
+            for c in _allowed(system, found)[:1]
+            if not carried[id(c)]
+        ]
+        found = list(filter(None, carried.values()))
     if not found:
+        rates = equations.rate_field(system.resting(np.array([initial, 0.618 * sizes]), system.p))
+        for name in np.compress(~np.isfinite(rates).any(axis=0), system.model.states):
+            raise InputError(
+                f"the rate of {name} is not finite at these parameter values; look for a "
+                "division by zero, or a root or logarithm of a negative number"
+            )
         raise NumericsError(
             "no steady state was found; if there is one, give rough values in [equilibrium]"
         )
@@ -132,7 +147,6 @@ def choose(system: System) -> Choice:
             "an abs, min, max or heaviside switches there"
         )
     others = [c for c in found if c is not best and not (c.negative and system.model.nonnegative)]
-    warnings = setting.laws.warnings(system.p)
     if best.negative and system.model.nonnegative:
         warnings.append(f"The analysed steady state is negative ({system.describe(best.x)}).")
     sizes = preference.typical_sizes(system, system.p, [best.x, *(c.x for c in others), initial])
@@ -143,17 +157,15 @@ def choose(system: System) -> Choice:
     return Choice(type(problem)(setting, sizes, best.zero), best.x, rest, tuple(warnings))
 
 
-def _with_delays(setting: Setting, sizes: Floats, found: list[_Candidate]) -> list[_Candidate]:
-    """The periodic solutions that those without delays turn into."""
-    carried = []
-    for c in found:
-        if not c.isolated:
-            carried.append(c)
-        elif delayed := from_undelayed(setting, np.maximum(sizes, np.abs(c.x)), c.zero, c.x):
-            problem, u = delayed
-            negative = bool(np.any(problem.lowest(u) < -TOLERANCES.zero * sizes))
-            carried.append(replace(c, x=problem.profile(u)[0], negative=negative, delayed=delayed))
-    return carried
+def _with_delays(setting: Setting, sizes: Floats, c: _Candidate) -> _Candidate | None:
+    """The periodic solution that one without delays turns into."""
+    if not c.isolated:
+        return c
+    if not (delayed := from_undelayed(setting, np.maximum(sizes, np.abs(c.x)), c.zero, c.x)):
+        return None
+    problem, u = delayed
+    negative = bool(np.any(problem.lowest(u) < -TOLERANCES.zero * sizes))
+    return replace(c, x=problem.profile(u)[0], negative=negative, delayed=delayed)
 
 
 def _as_starts(problem: Steady, found: list[_Candidate]) -> Starts:
@@ -178,6 +190,12 @@ def _candidates(problem: Steady, starts: Starts) -> list[_Candidate]:
             continue
         critical = np.abs(spectrum.values - spectrum.discrete) <= 1e3 * spectrum.noise
         isolated = not critical.any() or _is_isolated(problem, x)
+        if (
+            not isolated
+            and np.any(np.abs(x) > 100 * problem.sizes)
+            and not problem.linearise(x)[1].any(axis=1).all()
+        ):
+            continue  # A rate such as exp(−x) has only run out of digits.
         if isolated or not any((c.zero == zero).all() and not c.isolated for c in found):
             stable = spectrum.stable if isolated else not spectrum.unstable
             found.append(_Candidate(x, zero, negative, stable, isolated))

@@ -12,7 +12,7 @@ from bifkit.continuation.spectrum import Spectrum
 from bifkit.continuation.steady import Setting, SteadyProblem
 from bifkit.errors import NumericsError
 from bifkit.settings import TOLERANCES
-from bifkit.simulation.flow import STEP_BUDGET, PoincareMap
+from bifkit.simulation.flow import STEP_BUDGET, PoincareMap, search_budget
 from bifkit.simulation.run import Run
 
 
@@ -29,7 +29,7 @@ class FixedPoints(SteadyProblem):
         """A `rough` problem serves to find starting points: it is quick, and gives up early."""
         super().__init__(setting, sizes, zero)
         self.map = PoincareMap(setting.system, sizes, 1e-7 if rough else TOLERANCES.flow)
-        self._budget = STEP_BUDGET // 40 if rough else STEP_BUDGET
+        self._budget = search_budget(setting.system) if rough else STEP_BUDGET
         self.repeats = 1
         self._extremes: dict[bytes, Floats] = {}
 
@@ -59,7 +59,8 @@ class FixedPoints(SteadyProblem):
         matrix = self.image(x[None], p)[1][0, :, : self.n]
         if not np.isfinite(matrix).all():
             raise NumericsError(
-                f"the Poincaré map has no finite derivative at {self.setting.system.describe(x)}"
+                f"the Poincaré map has no finite derivative at {self.setting.system.describe(x)}, "
+                "or the model is too stiff there"
             )
         return matrix
 

@@ -45,8 +45,9 @@ class Linearisation:
             self._a[0, laws.pivots] = weights
             self._law[laws.pivots] = True
         sizes = np.abs(self._full).sum(axis=0, keepdims=True)
-        # At a threshold every root may be zero, and then the couplings give the scale.
-        floor = 1e-3 * float(sizes.max()) or 1e-100
+        # At a threshold every root may be zero, and then the couplings give the scale. Poor sizes
+        # or odd units can inflate those, but seldom both at once.
+        floor = 1e-3 * float(min(sizes.max(), np.abs(self._unscaled).sum(axis=0).max())) or 1e-100
         self.size = max(characteristic.reach(sizes, np.zeros(1), 0.0, False), floor)
         """A bound on the modulus of the unstable roots: the fastest rate."""
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import symengine as se
 
 from bifkit.errors import InputError
-from bifkit.model.syntax import Node, parse
+from bifkit.model.syntax import ALIASES, FUNCTION_NAMES, SMOOTH, Node, bracket_at, parse
 from bifkit.model.text import error_at, quoted, suggestion
 from bifkit.settings import LIMITS
 
@@ -18,34 +18,29 @@ Expr = Any
 
 TIME = se.Symbol("t")
 
-_SMOOTH = (
-    "exp",
-    "log",
-    "sqrt",
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "asin",
-    "acos",
-    "atan",
-)
-_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {name: getattr(se, name) for name in _SMOOTH}
-_FUNCTIONS |= {"ln": se.log, "arcsin": se.asin, "arccos": se.acos, "arctan": se.atan}
-_KINKED = ("abs", "min", "max", "heaviside")
-FUNCTION_NAMES = (*_FUNCTIONS, *_KINKED)
+_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
+    name: getattr(se, ALIASES.get(name, name)) for name in (*SMOOTH, *ALIASES)
+}
 _INTEGRALS = ("int", "integral", "integrate", "Integral", "quad")
 _DERIVATIVES = ("diff", "Derivative", "derivative")
 
 
 class _Term(NamedTuple):
-    """An expression, with its size and the product of its nested numeric exponents."""
+    """An expression, with bounds on what exact arithmetic with it could cost."""
 
     value: Expr
     size: int = 1
     power: float = 1.0
+    """The product of its nested numeric exponents."""
+    digits: float = 0.0
+    """Of the longest fraction that its numbers could make."""
+    width: float = 1.0
+    """Its terms, if multiplied out."""
+
+
+def _joined(value: Expr, terms: Sequence[_Term], size: int, width: float) -> _Term:
+    power, digits = max(term.power for term in terms), sum(term.digits for term in terms)
+    return _Term(value, size, power, digits, min(width, 1e9))
 
 
 class Translator:
@@ -62,9 +57,10 @@ class Translator:
         self.states = {name: se.Symbol(f"_x{i}") for i, name in enumerate(states)}
         self.parameters = {name: se.Symbol(f"_p{i}") for i, name in enumerate(parameters)}
         self.definitions = definitions
-        self.names = [*states, *parameters, *definitions]
-        self.lags: dict[Expr, str] = {}
-        """Each distinct delay, with a text in which it is used."""
+        self.names = dict.fromkeys([*states, *parameters, *definitions]).keys()
+        self.lags: dict[Expr, tuple[str, int]] = {}
+        """Each distinct delay, with a text and a place in it where it is used."""
+        self._taps: dict[Expr, tuple[str, Expr]] = {x: (s, 0) for s, x in self.states.items()}
         self.delayed: dict[tuple[str, Expr], Expr] = {}
         self.switches: list[Expr] = []
         self.special: Callable[[Node, str], Expr | None] = lambda node, text: None
@@ -85,21 +81,22 @@ class Translator:
             raise error_at(text, f"{what} may depend only on {allowed}")
         return value
 
-    def shifted(self, value: Expr, lag: Expr, text: str) -> Expr:
+    def _shifted(self, value: Expr, lag: Expr, text: str, at: int) -> Expr:
         """`value` as it was `lag` ago."""
         if lag == 0:
             return value
-        now = {symbol: (name, 0) for name, symbol in self.states.items()}
-        now |= {symbol: key for key, symbol in self.delayed.items()}
         change = {TIME: TIME - lag}
-        for symbol in sorted(value.free_symbols & now.keys(), key=str):
-            name, total = now[symbol][0], se.expand(now[symbol][1] + lag)
+        for symbol in sorted(filter(self._taps.__contains__, value.free_symbols), key=str):
+            name, total = self._taps[symbol][0], se.expand(self._taps[symbol][1] + lag)
             if total == 0:
                 change[symbol] = self.states[name]
                 continue
-            self.lags.setdefault(total, text)
+            self.lags.setdefault(total, (text, at))
+            if len(self.lags) > LIMITS.delays:
+                raise error_at(text, f"a model may have up to {LIMITS.delays} delays", at)
             fresh = se.Symbol(f"_d{len(self.delayed)}")
             change[symbol] = self.delayed.setdefault((name, total), fresh)
+            self._taps[change[symbol]] = name, total
         return value.xreplace(change)
 
     def _term(self, node: Node, text: str) -> _Term:
@@ -120,18 +117,19 @@ class Translator:
 
     def _build(self, node: Node, text: str) -> _Term:
         if node.kind == "number":
-            return _Term(_number(node, text))
+            return _number(node, text)
         if node.kind == "name":
             return self._name(node, text)
         if node.kind == "call":
             return self._call(node, text)
         terms = [self._term(operand, text) for operand in node.operands]
         values = [term.value for term in terms]
-        power = max(term.power for term in terms)
+        width = max(term.width for term in terms)
         if node.kind == "sum":
-            value = se.Add(*values)
+            value, width = se.Add(*values), sum(term.width for term in terms)
         elif node.kind == "product":
-            value = _guarded(se.Mul(*values))
+            _check_digits(sum(term.digits for term in terms), node, text)
+            value, width = _guarded(se.Mul(*values)), math.prod(term.width for term in terms)
         elif node.kind == "negative":
             value = -values[0]
         elif node.kind == "inverse":
@@ -139,21 +137,16 @@ class Translator:
                 raise error_at(text, "division by zero", node.at)
             value = 1 / values[0]
         else:
-            if not values[1].free_symbols:
-                power = terms[0].power * max(1.0, abs(to_float(values[1])))
-            if power > LIMITS.exponent:
-                message = f"exponents above {LIMITS.exponent} are not supported"
-                raise error_at(text, message, node.at)
-            value = values[0] ** values[1]
-        return _Term(value, 1 + sum(term.size for term in terms), power)
+            return _power(terms[0], terms[1], node, text)
+        return _joined(value, terms, 1 + sum(term.size for term in terms), width)
 
     def _name(self, node: Node, text: str) -> _Term:
         name = node.text
         if name in self.definitions:
             return self._definition(node, text)
-        known = {"t": TIME, "pi": se.pi, "e": se.E} | self.states | self.parameters
-        if name in known:
-            return _Term(known[name])
+        for known in (self.states, self.parameters, {"t": TIME, "pi": se.pi, "e": se.E}):
+            if name in known:
+                return _Term(known[name])
         raise self._unknown(node, text)
 
     def _definition(self, node: Node, text: str) -> _Term:
@@ -196,7 +189,7 @@ class Translator:
             value = self._choice(values[0], se.Integer(1), se.Integer(0))
         else:
             value = _FUNCTIONS[name](values[0])
-        return _Term(value, size, max(term.power for term in terms))
+        return _joined(value, terms, size, max(term.width for term in terms))
 
     def _choice(self, switch: Expr, at_or_above: Expr, below: Expr) -> Expr:
         if not switch.free_symbols:
@@ -209,18 +202,21 @@ class Translator:
         name = node.text
         present = self._name(node, text)
         constants = set(self.parameters.values())
-        time = self._term(node.operands[0], text).value if len(node.operands) == 1 else TIME * 0
+        when = self._term(node.operands[0], text) if len(node.operands) == 1 else _Term(TIME * 0)
+        time = when.value
         if present.value.free_symbols <= constants or TIME not in time.free_symbols:
-            message = f"missing '*'; did you mean {name}*(...)?"
+            message = f"missing '*'; did you mean {name}*{bracket_at(text, node.at)}?"
             if name in self.states:
                 message += f" A delayed state is written {name}(t - tau)"
             raise error_at(text, message, node.at + len(name))
+        if when.width > LIMITS.delays:
+            raise error_at(text, "multiplied out, this delay has too many terms", node.at)
         lag = se.expand(TIME - time)
         if not lag.free_symbols <= constants:
             kind = "time-dependent" if TIME in lag.free_symbols else "state-dependent"
             message = f"{kind} delays are not supported; a delay may depend only on parameters"
             raise error_at(text, message, node.at)
-        return present._replace(value=self.shifted(present.value, lag, text))
+        return present._replace(value=self._shifted(present.value, lag, text, node.at))
 
     def _unknown(self, node: Node, text: str) -> InputError:
         name = node.text
@@ -229,16 +225,42 @@ class Translator:
             message = "distributed delays (integrals over the past) are not supported"
         elif node.kind == "call" and name in (*_DERIVATIVES, *derivatives):
             message = "a derivative on the right-hand side (a neutral delay) is not supported"
+        elif name in ("log10", "log2"):
+            message = f"write {name}(x) as log(x)/log({name[3:]})"
         elif name in FUNCTION_NAMES:
             message = f"{name} needs its argument in parentheses"
-        elif factors := _factors(name, [*self.names, "t", *FUNCTION_NAMES]):
+        elif factors := factors_of(name, [*self.names, "t", *FUNCTION_NAMES]):
             message = f"unknown name {quoted(name)}: missing '*'; did you mean {'*'.join(factors)}?"
         elif not self.names:
-            message = f"expected a number, not {quoted(name)}"
+            message = f"expected a number, not {quoted(name)}; a formula belongs in [definitions]"
         else:
             known = [*self.names, *(FUNCTION_NAMES if node.kind == "call" else ())]
             message = f"unknown name {quoted(name)}{suggestion(name, known)}"
         return error_at(text, message, node.at)
+
+
+def _check_digits(digits: float, node: Node, text: str) -> None:
+    if digits > LIMITS.digits:
+        raise error_at(text, f"worked out exactly, this has over {LIMITS.digits} digits", node.at)
+
+
+def _power(base: _Term, exponent: _Term, node: Node, text: str) -> _Term:
+    size, times = 1 + base.size + exponent.size, 1.0
+    if not exponent.value.free_symbols:
+        times = max(1.0, abs(to_float(exponent.value)))
+    elif base.value.is_Number and base.value > 0 and exponent.digits > 3:
+        # Such powers multiply by adding exponents, which could leave a huge exact number.
+        value = se.exp(exponent.value * se.log(base.value))
+        return _joined(value, [base, exponent], size, exponent.width)
+    elif exponent.digits > 3 and base.digits:
+        sizes = [abs(to_float(number)) for number in exponent.value.atoms(se.Number)]
+        times = max([1.0, *sizes]) if not base.value.free_symbols else 1.0
+    if base.power * times > LIMITS.exponent:
+        raise error_at(text, f"exponents above {LIMITS.exponent} are not supported", node.at)
+    _check_digits(base.digits * times, node, text)
+    width = max(base.width ** min(times, 30), exponent.width)
+    power, digits = max(base.power * times, exponent.power), base.digits * times + exponent.digits
+    return _Term(base.value**exponent.value, size, power, digits, min(width, 1e9))
 
 
 def _guarded(product: Expr) -> Expr:
@@ -270,7 +292,7 @@ def _is_partial(value: Expr) -> bool:
     return not whole or bool(value.atoms(se.log, se.asin, se.acos))
 
 
-def _factors(word: str, names: Sequence[str]) -> list[str]:
+def factors_of(word: str, names: Sequence[str]) -> list[str]:
     """The fewest known names that spell `word` when run together, or none."""
     if len(word) > 100:
         return []
@@ -282,24 +304,24 @@ def _factors(word: str, names: Sequence[str]) -> list[str]:
     return best.get(len(word), [])
 
 
-def _number(node: Node, text: str) -> Expr:
+def _number(node: Node, text: str) -> _Term:
     """A decimal as the exact fraction that it is."""
     digits, _, exponent = node.text.lower().partition("e")
     if len(digits) > 400 or len(exponent) > 4 or abs(int(exponent or 0)) > 400:
         raise error_at(text, "this number is too large, too small or too long", node.at)
     fraction = Fraction(node.text)
-    return se.Rational(fraction.numerator, fraction.denominator)
+    length = math.log10(max(fraction.numerator, fraction.denominator))
+    return _Term(se.Rational(fraction.numerator, fraction.denominator), digits=length)
 
 
 def to_float(value: Expr) -> float:
     """The value of an expression without symbols; NaN unless it is a real number."""
     try:
         if value.is_Rational:
-            return float(Fraction(int(value.p), int(value.q)))
-        number = complex(value.n(53, real=False))
-    except (RuntimeError, TypeError, OverflowError):
+            return int(value.p) / int(value.q)
+        return float(value.n(53, real=True))
+    except (RuntimeError, TypeError, OverflowError, ValueError):
         return math.nan
-    return number.real if number.imag == 0 else math.nan
 
 
 def evaluate(value: Expr, numbers: Mapping[Expr, float]) -> float:

@@ -10,11 +10,24 @@ from typing import Any, Generic, TypeVar
 from bifkit.model import foreign
 from bifkit.model.algebra import Translator, to_float
 from bifkit.model.syntax import is_name
-from bifkit.model.text import Text, error_at, placed, quoted, replaced, spell, suggestion
+from bifkit.model.text import (
+    Text,
+    error_at,
+    placed,
+    plain_signs,
+    quoted,
+    replaced,
+    spell,
+    suggestion,
+)
 
 V = TypeVar("V")
 
-_DERIVATIVE_KEY = re.compile(r"d\s*(\w+?)\s*(?:\(t\))?\s*/\s*dt|(\w+)\s*['′’]\s*(?:\(t\))?")
+_DERIVATIVE_KEY = re.compile(
+    r"d ?(\w+) ?(?:\(t\))? ?/ ?dt|(\w+) ?' ?(?:\(t\))?|d ?/ ?dt ?(\w+) ?(?:\(t\))?"
+)
+_HEADINGS = ("title", "source", "nonnegative", "infected")
+_SPAN = re.compile(r"([0-9]*\.?[0-9]+)-([0-9]*\.?[0-9]+)")
 _TIMED_KEY = re.compile(r"(\w+)\s*\([t0]\)")
 
 
@@ -101,6 +114,9 @@ def number(value: object, what: str) -> float:
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
     text = expression(value, what)
+    span = _SPAN.fullmatch(plain_signs(text[:100]).strip())
+    if span and float(span[1]) < float(span[2]):
+        raise error_at(text, f"{what} looks like a range; give one value, or put spaces round '-'")
     return to_float(Translator((), (), {}).constant(text, what))
 
 
@@ -127,7 +143,8 @@ def table(
     for key, item in value.items():
         name = _name(key, what)
         if known is not None and name not in known:
-            message = f"unknown {kind} {quoted(name)} in {what}{suggestion(name, known)}"
+            hint = "; it belongs at the top, before any table" * (name.lower() in _HEADINGS)
+            message = f"unknown {kind} {quoted(name)} in {what}{hint or suggestion(name, known)}"
             raise error_at(key, message)
         if name in items:
             raise error_at(key, f"{name} is given twice in {what}")
@@ -144,7 +161,7 @@ def _name(key: object, what: str) -> str:
         else str(key)
     )
     pattern = _DERIVATIVE_KEY if what == "[equations]" else _TIMED_KEY
-    match = pattern.fullmatch(text.strip())
+    match = pattern.fullmatch(" ".join(spell(plain_signs(text)).split()))
     name = match[match.lastindex or 0] if match else text
     if not is_name(name):
         message = f"{quoted(text)} in {what} is not a name: use letters, digits and '_'"

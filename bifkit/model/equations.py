@@ -55,7 +55,8 @@ class Equations:
         self._lag_texts = words.lags
         self.taps: list[Expr] = [*self.states, *delayed.values()]
         self.tap_state = np.array([*range(self.n), *(states.index(name) for name, _ in delayed)])
-        self.tap_lag = np.array([0] * self.n + [self.lags.index(lag) for _, lag in delayed])
+        numbers = {lag: j for j, lag in enumerate(self.lags)}
+        self.tap_lag = np.array([0] * self.n + [numbers[lag] for _, lag in delayed])
         self.inputs: list[Expr] = [*self.taps, TIME, *self.parameters]
 
         self.initial = [words.constant(initial[s], f"the initial {s}") for s in states]
@@ -99,7 +100,8 @@ class Equations:
                     f"the delay {self.show(lag)} is {value:g}, but a delay must be zero or more: "
                     "write x(t - tau) with tau ≥ 0"
                 )
-                raise error_at(self._lag_texts[lag], message)
+                text, at = self._lag_texts[lag]
+                raise error_at(text, message, at)
         for pulse, period, offset in zip(pulses, self.periods, self.offsets, strict=True):
             if not 0 < (value := evaluate(period, numbers)) < math.inf:
                 raise error_at(pulse.every, f"the pulse period is {value:g}; it must be positive")

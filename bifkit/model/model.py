@@ -9,10 +9,11 @@ from typing import Any, Self
 
 from bifkit.errors import InputError
 from bifkit.model import entries
-from bifkit.model.algebra import FUNCTION_NAMES, evaluate
+from bifkit.model.algebra import evaluate
 from bifkit.model.entries import Claim, Frozen, Pulse
 from bifkit.model.equations import Equations, translate
-from bifkit.model.text import error_at, quoted
+from bifkit.model.syntax import FUNCTION_NAMES
+from bifkit.model.text import error_at, part, quoted
 from bifkit.settings import LIMITS
 
 Value = float | str
@@ -67,6 +68,8 @@ class Model:
     ) -> None:
         table, text = entries.table, entries.expression
         states = table(equations, "[equations]", text)
+        if isinstance(parameters, Mapping) and len(parameters) > LIMITS.parameters:
+            raise InputError(f"a model may have up to {LIMITS.parameters} parameters")
         numbers = table(parameters, "[parameters]", entries.number)
         vars(self).update(
             title=entries.prose(title, "the title"),
@@ -85,7 +88,7 @@ class Model:
             claims=tuple(entries.claim(item, states, numbers) for item in entries.several(claims)),
         )
         self._check_names()
-        symbolic(self).check_values(self.parameters)
+        _check_values(self)
         wanted_state(self)
         for name, limits in self.ranges.items():
             interval(self, limits, f"the range of {name}")
@@ -126,7 +129,7 @@ class Model:
             "parameter",
         )
         model = self._with(parameters=Frozen({**self.parameters, **changes}))
-        symbolic(model).check_values(model.parameters)
+        _check_values(model)
         return model
 
     def near(self, values: Mapping[str, Value] | None = None, /, **more: Value) -> Self:
@@ -162,7 +165,20 @@ class Model:
 
 def symbolic(model: Model) -> Equations:
     """The model's equations in symbols, shared by all its copies with other parameter values."""
-    return translate(
+    return translate(*_texts(model))
+
+
+def _check_values(model: Model) -> None:
+    try:
+        symbolic(model).check_values(model.parameters)
+    except InputError:
+        # The shared equations may remember places in another file with the same text.
+        Equations(*_texts(model)).check_values(model.parameters)
+        raise
+
+
+def _texts(model: Model) -> tuple[Any, ...]:
+    return (
         tuple(model.parameters),
         model.states,
         model.equations,
@@ -198,7 +214,7 @@ def wanted_state(model: Model) -> list[tuple[int, str, float]]:
     wanted = []
     for name, text in model.equilibrium.items():
         match = re.match(r"\s*([<>])(?!=)(.*)", text, re.DOTALL)
-        rest = entries.expression(match[2], f"the equilibrium's {name}") if match else text
+        rest = part(text, match.start(2)) if match else text
         value = constant(model, rest, f"the equilibrium's {name}")
         wanted.append((model.states.index(name), match[1] if match else "=", value))
     return wanted

@@ -87,12 +87,21 @@ def counted(model: Model, vary: Vary, default: int) -> dict[str, tuple[float, fl
 def checked(model: Model, name: str, limits: tuple[float, float]) -> tuple[float, float]:
     """`limits`, unless a delay is negative or a pulse period is not positive between them."""
     system = System(model, [name])
-    for value in np.linspace(*limits, 33):
-        if problem := _fault(system, float(value)):
-            raise InputError(
-                f"in the range {limits[0]:g} to {limits[1]:g} of {name}, {problem} "
-                f"(at {name} = {value:g}); choose a range in which it does not"
-            )
+    values = np.linspace(*limits, 1001)
+    for _ in range(3):  # Closes in on the least delay or period, in case it only just dips.
+        p = np.tile(system.p, (len(values), 1))
+        p[:, system.free[0]] = values
+        times = np.hstack([system.constants(p).lags[:, 1:], system.equations.period_field(p)])
+        least = np.unique(np.where(np.isfinite(times), times, -np.inf).argmin(axis=0))
+        for value in values[least].tolist():
+            if problem := _fault(system, value):
+                raise InputError(
+                    f"in the range {limits[0]:g} to {limits[1]:g} of {name}, {problem} "
+                    f"(at {name} = {value:g}); choose a range in which it does not"
+                )
+        if not len(least := least[(least > 0) & (least < len(values) - 1)]):
+            break
+        values = np.concatenate([np.linspace(values[k - 1], values[k + 1], 101) for k in least])
     return limits
 
 

@@ -9,7 +9,7 @@ import re
 from typing import Any
 
 from bifkit.errors import InputError
-from bifkit.model.text import Text, error_at, quoted
+from bifkit.model.text import Text, error_at, plain_signs, quoted
 from bifkit.settings import LIMITS
 
 Table = dict[str, Any]
@@ -18,8 +18,15 @@ _DOUBLE, _SINGLE = '"“”„', "'‘’"
 _BLANK = re.compile(r"(?:\s|#[^\n]*)*")
 _SPACE = re.compile(r"[^\S\n]*")
 _BARE_KEY = re.compile(r"[^=.\n#\[\]{},]*")
-_STATEMENT = re.compile(r"\n\s*(?:[^\n=\"“”]+=|\[+[\w. ]+\]+\s*\n)")
-_ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|U(000[0-9a-fA-F]{5})|(\s*\n\s*)|([btnfr\"\\]))")
+_STATEMENT = re.compile(r"\n(?:[^\n=\"“”]++=|[^\S\n]*+\[++[\w. ]++\]++[^\S\n]*+\n)")
+_GOES_ON = re.compile(r"\n[^\S\n]*+[-+*/][^\n=]*+(?:\n|$)")
+_BRACKETED = re.compile(r"\[[^\n#\"',]*\][^\S\n]*[^\s#\],]")
+"""The start of an expression in square brackets, as opposed to a list."""
+_LATEX = r"(?!tau|theta|times|beta|nu\b|rho|right|frac)"
+"""These would lose their first letter to an escape."""
+_ESCAPE = re.compile(
+    rf"\\(?:u([0-9a-fA-F]{{4}})|U(000[0-9a-fA-F]{{5}})|([^\S\n]*+\n\s*)|{_LATEX}([btnfr\"\\]))"
+)
 _ESCAPED = dict(zip('btnfr"\\', '\b\t\n\f\r"\\', strict=True))
 
 
@@ -114,7 +121,8 @@ class _Reader:
     def assignment(self, table: Table, depth: int) -> None:
         *path, last = self.key()
         if not self.accept("="):
-            raise error_at(last, f"expected '=' after {quoted(last)}")
+            first = (path or [last])[0]
+            raise error_at(first, f"expected '=' after {quoted(first.partition(':')[0])}")
         table = self.descend(table, path)
         if last in table:
             raise error_at(last, f"{quoted(last)} is given twice")
@@ -126,7 +134,8 @@ class _Reader:
             raise self.error(f"brackets are nested more than {LIMITS.nesting} levels deep")
         if self.peek() in _DOUBLE + _SINGLE:
             return self.string()
-        if self.accept("["):
+        formula = not depth and _BRACKETED.match(plain_signs(self.text[self.at : self.at + 1000]))
+        if not formula and self.accept("["):
             items = []
             while self.more("]"):
                 items.append(self.value(depth + 1))
@@ -150,8 +159,11 @@ class _Reader:
             raise self.error(f"expected ',' or '{closing}'")
 
     def bare(self, *, inside: bool) -> Text:
+        """A value without quotes. It goes on over a line's end next to an operator or a bracket."""
         start, open_brackets = self.at, 0
-        while (sign := self.peek()) not in "\n#":
+        while (sign := self.peek()) != "#" and self.at < len(self.text):
+            if sign == "\n" and (inside or not self.goes_on(start, open_brackets)):
+                break
             if inside and not open_brackets and sign in ",]}":
                 break
             open_brackets += (sign in "([") - (sign in ")]")
@@ -163,6 +175,13 @@ class _Reader:
             value = re.sub(r"(?<=[0-9])_(?=[0-9])", "", value)
         return self.located(value, start)
 
+    def goes_on(self, start: int, open_brackets: int) -> bool:
+        before = plain_signs(self.text[max(start, self.at - 80) : self.at]).rstrip()
+        ahead = plain_signs(self.text[self.at : self.at + 1000]) + "\n"
+        if not before or _STATEMENT.match(ahead) or not ahead.split("\n")[1].strip():
+            return False
+        return open_brackets > 0 or before[-1] in "+-*/" or bool(_GOES_ON.match(ahead))
+
     def string(self) -> Text:
         opening = self.peek()
         family = _DOUBLE if opening in _DOUBLE else _SINGLE
@@ -170,11 +189,18 @@ class _Reader:
         body = r"(?:\\.|[^\\])*?" if family is _DOUBLE else ".*?"
         long = re.match(f"[{family}]{{3}}\n?", self.text[self.at : self.at + 4])
         start = self.at + (len(long[0]) if long else 1)
-        end = f"[{closing}]{{3}}(?![{closing}])" if long else f"[{closing}]"
-        match = re.compile(f"({body}){end}", re.DOTALL).match(self.text, start)
-        if not match or (not long and _STATEMENT.search(match[1])):
+        # A word processor may have curled only the closing quote.
+        for marks in dict.fromkeys([closing, family]):
+            end = f"[{marks}]{{3}}(?![{marks}])" if long else f"[{marks}]"
+            match = re.compile(f"({body}){end}", re.DOTALL).match(self.text, start)
+            if match and (long or not _STATEMENT.search(match[1])):
+                break
+        else:
             raise self.error("this quote is never closed")
         self.at = match.end()
-        return self.located(
+        found = self.located(
             _ESCAPE.sub(_unescape, match[1]) if family is _DOUBLE else match[1], start
         )
+        if re.search(r"\\[^\S\n]*+\n", match[1]):
+            found.column = 0  # Joined lines would put any place after them wrong.
+        return found

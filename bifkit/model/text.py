@@ -20,6 +20,20 @@ GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
 _SPELLED = str.maketrans({letter: name for name, letter in GREEK.items()} | {"ς": "sigma"})
 
 
+QUOTES = "\"“”„'‘’"
+RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–—‐‑‒－", "-")
+    | dict.fromkeys("×·⋅∗∙•＊\u2062", "*")
+    | dict.fromkeys("÷∕⁄／", "/")
+    | dict.fromkeys("′’", "'")
+    | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff", " ")
+    | dict(zip("ˆ＋＝（）", "^+=()", strict=True))
+    | {chr(code): str((code - 0x1D7CE) % 10) for code in range(0x1D7CE, 0x1D800)}
+    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+)
+
+
 class Text(str):
     """A string that remembers where it was written.
 
@@ -59,6 +73,25 @@ def placed(value: str, origin: str) -> Text:
 def replaced(text: str, value: str) -> str:
     """`value`, standing at the place of `text`."""
     return Text(value, text.origin, text.line, text.column) if isinstance(text, Text) else value
+
+
+def part(text: str, start: int, end: int | None = None) -> str:
+    """A slice of one line of `text`, which keeps its own place."""
+    if not isinstance(text, Text):
+        return text[start:end]
+    return Text(text[start:end], text.origin, text.line, text.column and text.column + start)
+
+
+def plain_signs(text: str) -> str:
+    """With a keyboard's sign for each typeset one. Every character keeps its place."""
+    return text.translate(_PLAIN)
+
+
+def raised_point(text: str) -> re.Match[str] | None:
+    """A dot between whole numbers, which may be a product or a decimal point, as in 0·5."""
+    return re.search(
+        r"(?<![\w.^])([0-9]+)[·⋅∙•](?!10\s*(?:\^|\*\*|[⁻⁺⁰¹²³⁴-⁹]))([0-9]++)(?!\.)", text
+    )
 
 
 def spell(name: str) -> str:

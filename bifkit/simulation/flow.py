@@ -6,13 +6,14 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Bools, Floats
+from bifkit.errors import NumericsError
 from bifkit.model.absence import Absence
 from bifkit.model.algebra import TIME
 from bifkit.model.equations import Equations
 from bifkit.model.field import Field
 from bifkit.model.system import System
 from bifkit.settings import TOLERANCES
-from bifkit.simulation.run import TINY, new_work, no_output
+from bifkit.simulation.run import TINY, Run, Stalled, TooStiff, new_work, no_output
 from bifkit.simulation.stepping import Functions, advance_rows
 
 STEP_BUDGET = 200_000
@@ -35,6 +36,21 @@ def _variational_field(equations: Equations, free: tuple[int, ...]) -> Field:
         ]
     flat = [symbol for row in v for symbol in row]
     return Field([*equations.states, *flat, TIME, *equations.parameters], outputs)
+
+
+def search_budget(system: System) -> int:
+    """Steps for a rough map: several times what a period takes from the model's own start."""
+    run, most = Run(system, system.p, 1e-7, undelayed=True), STEP_BUDGET // 4
+    try:
+        run.sample(np.array([system.schedule(system.p).period]), most)
+    except TooStiff:
+        raise NumericsError(
+            f"the model is stiff: one period takes over {most} steps, too many for its Poincaré "
+            "map; replace the fastest process by its steady state"
+        ) from None
+    except Stalled:
+        return STEP_BUDGET // 40
+    return max(STEP_BUDGET // 40, 4 * run.steps)
 
 
 def plain_functions(field: Field, p: Floats) -> Functions:

@@ -23,6 +23,10 @@ class Stalled(NumericsError):
     """A simulation could not go on."""
 
 
+class TooStiff(Stalled):
+    """A simulation would need too many steps."""
+
+
 def new_work(y: Floats, rtol: float, atol: Floats, capacity: int) -> Work:
     """A run's state at t = 0, with room for `capacity` steps of history."""
     spans, pieces = np.zeros((capacity, 2)), np.zeros((capacity, 8, len(y)))
@@ -98,6 +102,11 @@ class Run:
         return float(self._work.clock[stepping.TIME])
 
     @property
+    def steps(self) -> int:
+        """How many steps the last stage took."""
+        return int(self._work.counts[stepping.STEPS])
+
+    @property
     def y(self) -> Floats:
         """The state at the time reached."""
         return self._work.y.copy()
@@ -133,7 +142,7 @@ class Run:
             raise Stalled(self._failure())
         if status == stepping.FULL:
             if work.pieces.size > _MOST_STORED_VALUES:
-                raise Stalled(
+                raise TooStiff(
                     f"stopped at t = {self.t:.6g}: the model is stiff, and one delay spans more "
                     "steps than can be stored"
                 )
@@ -147,12 +156,12 @@ class Run:
             return
         step = self._work.clock[stepping.STEP]
         if 2 * stiff > steps and steps > fraction * most_steps:
-            raise Stalled(
+            raise TooStiff(
                 f"stopped at t = {self.t:.6g}: the model is stiff (its fastest rate holds the step "
                 f"near {step:.1g}); replace the fastest process by its steady state, or stop sooner"
             )
         if steps > most_steps * min(1.0, 100 * fraction) * (1 + 9 * (most_steps == LIMITS.steps)):
-            raise Stalled(
+            raise TooStiff(
                 f"stopped at t = {self.t:.6g} after {steps} steps of about {step:.1g}: the model "
                 "is stiff, or a rate switches back and forth, or the end is too far away"
             )

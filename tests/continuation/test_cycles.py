@@ -42,7 +42,7 @@ def test_mackey_glass_doubles_twice():
 
 
 def test_l1_of_the_logistic_sir():
-    """From DDE-BifTool with exact derivatives. Its finite differences give −1.5604e-3 instead."""
+    """From DDE-BifTool, at the Hopf point corrected to full accuracy."""
     (hopf,) = bifkit.diagram("logistic_sir", {"tau": (0, 12)}, depth=0).points
     assert (hopf.l1, hopf.criticality) == (pytest.approx(-1.60293794e-3, rel=1e-8), "supercritical")
 

@@ -103,9 +103,9 @@ def test_a_condition_that_is_false_is_no_kink(tmp_path):
         ("y'=ran(1)", "'ran' is not supported"),
         ("y'=int{exp(-t)#x}", "distributed"),
         ("y'=delay(x,x)", "state-dependent"),
-        ("y'=xx", "did you mean 'x'"),
+        ("y'=xx", "did you mean x.x or 'x'"),
         ("par X=1", "letter case"),
-        ("par a=1/3", "name=number"),
+        ("par a=b", "name=number"),
         ("init z=1", "no equation"),
         ("f(u)=f(u)\ny'=f(1)", "calls itself"),
         ("y[1..99999999]'=1", "array"),
@@ -114,7 +114,7 @@ def test_a_condition_that_is_false_is_no_kink(tmp_path):
     ],
 )
 def test_anything_else_is_refused_with_its_line(line, cause, tmp_path):
-    with pytest.raises(bifkit.InputError, match=rf"m\.ode, line 2: .*{cause}"):
+    with pytest.raises(bifkit.InputError, match=rf"m\.ode, line 2(, column \d+)?: .*{cause}"):
         load(tmp_path, f"x'=-x\n{line}\n")
 
 
@@ -125,6 +125,6 @@ def test_xppauts_own_examples_are_read_alike_or_refused(path, tmp_path):
     try:
         model = load(tmp_path, text)
     except bifkit.InputError as refusal:
-        assert re.match(r"m\.ode, line \d+: ", str(refusal))
+        assert re.match(r"m\.ode, line \d+(, column \d+)?: ", str(refusal))
     else:
         assert difference(model, by_xppaut(tmp_path, text, 1, 5000), 1) < 1e-4

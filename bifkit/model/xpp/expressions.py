@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from bifkit.errors import InputError
+from bifkit.model.algebra import factors_of
 from bifkit.model.text import error_at, quoted, suggestion
 from bifkit.settings import LIMITS
 
@@ -16,6 +17,7 @@ NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
 
+_ROUND = {"[": "(", "]": ")"}
 _OPERATORS = [
     {"+": "{} + {}", "-": "{} - {}", "|": "(1 - (1 - {})*(1 - {}))"},
     {"*": "{}*{}", "/": "{}/{}", "&": "({}*{})"},
@@ -76,10 +78,16 @@ class _Rewriter:
     ) -> None:
         self.text, self.scope, self.arguments = text, scope, arguments
         self.depth, self.budget = depth, budget
-        self.tokens = ["", *reversed(_TOKEN.findall(text))]
+        found = list(_TOKEN.finditer(text))[::-1]
+        self.tokens = ["", *(_ROUND.get(match[0], match[0]) for match in found)]
+        self.places = [len(text), *(match.start() for match in found)]
 
-    def error(self, message: str) -> InputError:
-        return error_at(self.text, message)
+    def error(self, message: str, back: int = 0) -> InputError:
+        """An error at the next token, or `back` tokens before it."""
+        at = self.places[len(self.tokens) - 1 + back]
+        if re.fullmatch(r"[0-9],[0-9]", self.text[at - 1 : at + 2]):
+            message = "decimal comma; write a point"
+        return error_at(self.text, message, at)
 
     def whole(self) -> str:
         result = self.level(0)
@@ -138,22 +146,28 @@ class _Rewriter:
         if re.fullmatch(NUMBER, token):
             # Spelled so that no name e or E can make it ambiguous.
             digits, _, power = self.tokens.pop().lower().partition("e")
-            return f"({digits}*10^{power})" if power else digits
+            value = f"({digits}*10^{power})" if power else digits
+            if not re.fullmatch(NAME, self.tokens[-1]):
+                return value
+            if self.text[: self.places[len(self.tokens)]].rstrip().endswith(("/", "^", "**")):
+                raise self.error("a product without '*' can be read two ways here; use brackets")
+            return f"({value}*{self.level(2)})"
         if not re.fullmatch(NAME, token):
             raise self.error(
                 f"unexpected {quoted(token)}" if token else "the expression ends too early"
             )
         name = self.tokens.pop().lower()
-        if name == "int" and self.tokens[-1] in ("{", "["):
+        if name == "int" and self.tokens[-1] in ("{", "("):
             raise self.error("distributed delays (integrals over the past) are not supported")
         if self.tokens[-1] == "(":
             return self.call(name)
         for known in (self.arguments, self.scope.names, {"t": "t", "pi": "pi"}):
             if name in known:
                 return known[name]
-        raise self.error(
-            f"unknown name {quoted(token)}{suggestion(token, self.scope.names.values())}"
-        )
+        hint = suggestion(token, self.scope.names.values())
+        if factors := factors_of(token, list(self.scope.names.values())):
+            hint = f": missing '*'; did you mean {'*'.join(factors)}?{hint * ('did you' in hint)}"
+        raise self.error(f"unknown name {quoted(token)}{hint.replace('?; did you mean', ' or')}", 1)
 
     def call(self, name: str) -> str:
         if name == "if":
@@ -162,8 +176,13 @@ class _Rewriter:
             first = self.single()
             self.expect("else")
             return self.sized(f"({holds}*{first} + (1 - {holds})*{self.single()})")
+        if name in self.scope.names and name not in (*self.scope.functions, *_FUNCTIONS, "delay"):
+            problem = self.error(f"missing '*'; did you mean {self.scope.names[name]}*(...)?")
+            if not re.search(r"\bt\b", time := self.single()):
+                raise problem
+            return f"{self.scope.names[name]}{time}"
         if name not in (*self.scope.functions, *_FUNCTIONS, "delay"):
-            raise self.error(f"the function {quoted(name)} is not supported")
+            raise self.error(f"the function {quoted(name)} is not supported", 1)
         items = self.bracketed()
         own = self.scope.functions.get(name)
         count = len(own.arguments) if own else 2 if name in ("min", "max", "delay") else 1

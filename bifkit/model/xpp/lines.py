@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 
 from bifkit.model.algebra import Translator, to_float
-from bifkit.model.text import Text, error_at, replaced
+from bifkit.model.text import RAISED, Text, error_at, plain_signs, raised_point, replaced, spell
 from bifkit.settings import LIMITS
 
+_COST_OF_A_LINE = 100
 _RANGE = re.compile(r"\[\s*([0-9]{1,9})\s*\.\.\s*([0-9]{1,9})\s*\]")
 _INDEX = re.compile(r"\[([-+*0-9jJ ()]*[0-9jJ)] *)\]")
 
@@ -29,10 +30,14 @@ def statements(text: str, origin: str) -> Iterator[Text]:
         else:
             lines = _repeated(line, [line]) if _RANGE.search(line) else iter([line])
         for statement in lines:
-            total += len(statement)
+            total += len(statement) + _COST_OF_A_LINE
             if total > 2 * LIMITS.file_bytes:
                 raise error_at(line, "with its arrays written out the file is too long")
-            yield Text(statement, origin, getattr(statement, "line", 0), 0)
+            yield (
+                line
+                if statement is line
+                else Text(statement, origin, getattr(statement, "line", 0), 0)
+            )
     if block is not None:
         raise error_at(opening, "this block is never closed with '%'")
 
@@ -55,7 +60,16 @@ def _joined(text: str, origin: str) -> Iterator[Text]:
         if re.fullmatch(r"d(o(ne?)?)?", whole, re.IGNORECASE):
             return
         if whole:
-            yield Text(whole, origin, first, 0)
+            yield _typed(Text(whole, origin, first, 1 + raw.find(whole) if first == number else 0))
+
+
+def _typed(line: Text) -> Text:
+    """The line in ASCII, with its column unless that changes its length."""
+    if point := raised_point(line):
+        raise error_at(line, f"{point[0]} can be read two ways; write '.' or '*'", point.start())
+    text = re.sub(f"[⁻⁺]?[{RAISED}]+", lambda m: f"^({spell(m[0])})", line)
+    text = re.sub('["“”]', " ", spell(plain_signs(text)))
+    return Text(plain_signs(text), line.origin, line.line, line.column * (len(text) == len(line)))
 
 
 def _repeated(header: str, lines: list[str]) -> Iterator[str]:

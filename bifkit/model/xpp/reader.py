@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from bifkit.model.algebra import FUNCTION_NAMES
 from bifkit.model.model import Model, symbolic
-from bifkit.model.text import error_at, quoted, replaced
+from bifkit.model.syntax import FUNCTION_NAMES
+from bifkit.model.text import Text, error_at, part, quoted, replaced
 from bifkit.model.xpp.expressions import NAME, NUMBER, Function, Scope, rewrite
 from bifkit.model.xpp.lines import statements
 
@@ -22,12 +22,15 @@ def read_ode(text: str, origin: str) -> Model:
     """The model in an XPPAUT file; `origin` names it in messages."""
     reader = _Reader()
     for line in statements(text, origin):
-        reader.statement(line)
+        reader.pending.append(line)
+        while reader.pending:
+            reader.statement(reader.pending.pop())
     return reader.model()
 
 
 class _Reader:
     def __init__(self) -> None:
+        self.pending: list[str] = []
         self.names: dict[str, str] = {}
         self.functions: dict[str, Function] = {}
         self.parameters: dict[str, str] = {}
@@ -41,19 +44,25 @@ class _Reader:
         if name.lower() in (*self.names, *self.functions, "t", "pi"):
             raise error_at(line, f"the name {name} is taken (XPPAUT ignores letter case)")
         self.names[name.lower()] = name
-        table[replaced(line, name)] = replaced(line, value)
+        table[replaced(line, name)] = value if isinstance(value, Text) else replaced(line, value)
 
     def statement(self, line: str) -> None:
         if line.startswith("@"):
             self.options(line)
         elif match := _EQUATION.fullmatch(line):
-            self.declare(self.equations, match[1] or match[2], match[3], line)
+            self.declare(self.equations, match[1] or match[2], part(line, match.start(3)), line)
         elif match := _START.fullmatch(line):
-            self.starts.append((replaced(line, match[1]), replaced(line, match[2]), True))
+            more = re.search(
+                rf",?\s*+(?<!\w)({NAME}\s*+\(\s*+0\s*+\)\s*+=)", line[match.start(2) :][:999]
+            )
+            end = more and match.start(2) + more.start()
+            self.starts.append((replaced(line, match[1]), part(line, match.start(2), end), True))
+            if more:
+                self.pending.append(part(line, match.start(2) + more.start(1)))
         elif match := _FUNCTION.fullmatch(line):
             self.function(match, line)
         elif match := _QUANTITY.fullmatch(line):
-            self.declare(self.definitions, match[1], match[2], line)
+            self.declare(self.definitions, match[1], part(line, match.start(2)), line)
         elif re.match(rf"{NAME}\s*\(\s*t\s*\+\s*1\s*\)", line, re.IGNORECASE):
             raise error_at(line, "difference equations are not supported")
         elif match := _KEYWORD.fullmatch(line):
@@ -68,7 +77,7 @@ class _Reader:
             raise error_at(line, "integral equations are not supported")
         if name in self.names or name in self.functions:
             raise error_at(line, f"the name {match[1]} is taken (XPPAUT ignores letter case)")
-        self.functions[name] = Function(arguments, replaced(line, match[3]))
+        self.functions[name] = Function(arguments, part(line, match.start(3)))
 
     def declaration(self, keyword: str, rest: str, line: str) -> None:
         # XPPAUT reads only the start of a keyword.
@@ -103,7 +112,7 @@ class _Reader:
         scope = Scope(self.names, self.functions)
 
         def rewritten(table: dict[str, str]) -> dict[str, str]:
-            return {name: replaced(text, rewrite(text, scope)) for name, text in table.items()}
+            return {name: _unplaced(text, rewrite(text, scope)) for name, text in table.items()}
 
         # As in XPPAUT: what is not given is zero, and only x(0)= gives a history.
         initial = dict.fromkeys(self.equations, "0")
@@ -113,7 +122,9 @@ class _Reader:
             if state not in self.equations:
                 raise error_at(name, f"{name} gets a starting value, but has no equation")
             number = re.match(rf"\s*[-+]?{NUMBER}", value)
-            initial[state] = replaced(value, number[0] if number else "0")
+            # XPPAUT starts from the leading number of a formula, but 1/3 is plainly meant whole.
+            constant = not re.search(NAME, re.sub(NUMBER, "", value))
+            initial[state] = value if constant else replaced(value, number[0] if number else "0")
             if past:
                 history[state] = value
         tables = {
@@ -128,10 +139,17 @@ class _Reader:
         return model
 
 
+def _unplaced(text: str, value: str) -> str:
+    """`value` on the line of `text`, in which its columns mean nothing."""
+    return Text(value, text.origin, text.line, 0) if isinstance(text, Text) else value
+
+
 def _assignments(text: str, line: str) -> Iterator[tuple[str, str]]:
     """`a=1, b=2 c`: names with numbers, which are zero if left out."""
-    for item in re.sub(r"\s*=\s*", "=", text).replace(",", " ").split():
-        match = re.fullmatch(rf"({NAME})(?:=([-+]?{NUMBER}))?", item)
+    if comma := re.search(r"[0-9],[0-9]", line):
+        raise error_at(line, "decimal comma; write a point", comma.start() + 1)
+    for item in re.sub(" ?= ?", "=", " ".join(text.split())).replace(",", " ").split():
+        match = re.fullmatch(rf"({NAME})(?:=([-+]?{NUMBER}(?:/{NUMBER})?))?", item)
         if not match:
             raise error_at(line, f"expected name=number, not {quoted(item)}")
         yield match[1], match[2] or "0"

@@ -6,10 +6,10 @@ from decimal import Decimal
 
 import symengine as se
 
-from bifkit.model.algebra import FUNCTION_NAMES, TIME, Expr
+from bifkit.model.algebra import TIME, Expr
 from bifkit.model.model import Model, symbolic
 from bifkit.model.ranges import checked
-from bifkit.model.syntax import Node, parse
+from bifkit.model.syntax import FUNCTION_NAMES, Node, parse
 from bifkit.model.text import error_at, quoted, suggestion
 
 POINTS = ("hopf", "fold", "transcritical", "pitchfork", "flip", "torus")
@@ -102,6 +102,22 @@ def read_statement(model: Model, text: str, *, values: bool = False) -> Statemen
     raise error_at(text, f"a claim has the form {_FORMS}{hint * ('did you' in hint)}", tree.at)
 
 
+def _unit(tree: Node) -> float | None:
+    """The place value of the last digit of a printed number, such as 1.25 or 1.25×10⁻³."""
+    power = 0
+    if tree.kind == "product" and len(tree.operands) == 2 and tree.operands[1].kind == "power":
+        tree, (base, exponent) = tree.operands[0], tree.operands[1].operands
+        digits = exponent.operands[0] if exponent.kind == "negative" else exponent
+        if base.text != "10" or digits.kind != "number" or not digits.text.isdigit():
+            return None
+        power = int(digits.text) * (1 if digits is exponent else -1)
+    while tree.kind == "negative":
+        tree = tree.operands[0]
+    if tree.kind != "number":
+        return None
+    return 10.0 ** min(300, power + int(Decimal(tree.text).as_tuple().exponent))
+
+
 class _Reader:
     def __init__(self, model: Model, text: str) -> None:
         self.model, self.text = model, text
@@ -118,13 +134,8 @@ class _Reader:
             raise error_at(
                 self.text, "a claim is about the steady state, and cannot use t", tree.at
             )
-        while tree.kind == "negative":
-            tree = tree.operands[0]
-        unit = (
-            10.0 ** int(Decimal(tree.text).as_tuple().exponent) if tree.kind == "number" else None
-        )
         calls = {symbol: call for symbol, call in self.calls.items() if symbol in present}
-        return Quantity(value, calls, unit, bool(present & set(states.values())))
+        return Quantity(value, calls, _unit(tree), bool(present & set(states.values())))
 
     def limit(self, tree: Node) -> Quantity:
         inner = tree.operands[0] if tree.kind == "negative" else tree
@@ -152,7 +163,9 @@ class _Reader:
             call = Call(name)
         elif name in (*POINTS, "omega"):
             index = operands[1].text if len(operands) == 2 else "1"
-            if len(operands) not in (1, 2) or not (index.isdigit() and 0 < int(index) < 1000):
+            if len(operands) not in (1, 2) or not (
+                index.isdigit() and len(index) < 4 and int(index)
+            ):
                 raise error_at(text, f"write {name}(p), or {name}(p, 2) for the second", node.at)
             call = Call(name, self.parameter(operands[0]), int(index))
         else:
