@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 import bifkit
 from benchmarks import references
 from benchmarks.clock import best
@@ -54,27 +52,11 @@ def _plane() -> Timing:
 
 
 def _curve() -> Timing:
-    """The only use of bifkit's internals: no public function starts from a known point."""
-    from bifkit.continuation.choice import choose
-    from bifkit.continuation.curves.plane import Plane
-    from bifkit.continuation.problem import Axis
-    from bifkit.continuation.steady import Setting
-    from bifkit.continuation.tree import planted
-    from bifkit.model.system import System
-
-    model, box = bifkit.load("logistic_sir"), {"beta": _BETA, "tau": _TAU}
-    (hopf,) = planted(choose(System(model)), "tau", _TAU).nodes
-    setting = Setting.of(System(model, list(box)), tuple(Axis(*s, *s) for s in box.values()))
-
-    def trace() -> Plane:
-        plane = Plane(box, 0, lambda point: None)
-        plane._names, plane._setting = list(box), setting
-        plane._seed(hopf, 1, model.parameters["beta"])
-        return plane
-
-    seconds, plane = best(trace)
-    beta, tau = np.array([stop.point.parameters for stop in plane.found.limbs[0].trace.stops]).T
-    return Timing(seconds, references.curve_errors(beta, tau, _BETA), len(beta))
+    branch = bifkit.diagram("logistic_sir", {"tau": _TAU}, depth=0)
+    seconds, found = best(lambda: bifkit.diagram(branch, {"beta": _BETA, "tau": _TAU}, start=0))
+    (curve,) = found.branches
+    errors = references.curve_errors(curve.parameters["beta"], curve.parameters["tau"], _BETA)
+    return Timing(seconds, errors, _count(found), "with stability and l₁ at each point")
 
 
 def _doublings() -> Timing:

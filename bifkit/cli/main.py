@@ -1,5 +1,6 @@
 """The `bifkit` command. Heavy modules are imported only once a command needs them."""
 
+import gc
 import logging
 import os
 import sys
@@ -91,4 +92,8 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    # Importing Numba makes many lasting objects, which the collector would search again and again.
+    gc.set_threshold(200_000, 20, 20)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -68,10 +68,11 @@ def choose_all(setting: Setting, p: Floats) -> Chosen:
     best = order[np.diff(row[order], prepend=-1) > 0]
     picked = np.zeros(len(x), dtype=bool)
     picked[best] = True
+    whole = ~(zero.any(axis=1) | (negative & model.nonnegative))
     clear = (
         any_of(allowed & stable & ~negative)
         & ~any_of(unsure | (picked & (negative | (np.abs(roots.real) <= margin).any(axis=1))))
-        & (np.bincount(row[~zero.any(axis=1)], minlength=len(p)) < search.MANY)
+        & (np.bincount(row[whole], minlength=len(p)) < search.MANY)
         & ((lags >= 0) & (lags < np.inf)).all(axis=1)
     )
     found = Chosen(clear, np.zeros((len(p), n)), np.zeros((len(p), *matrices.shape[1:])))

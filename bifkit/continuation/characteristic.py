@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bifkit.arrays import Bools, Complexes, Floats, Ints
-from bifkit.model.jit import allocating, kernel
+from bifkit.model.jit import allocating, inner, kernel
 
 
 @kernel
@@ -42,7 +42,7 @@ def fill(lam: complex, a: Floats, lags: Floats, law: Bools, work: Complexes) -> 
                     work[i, n + k] += a[j, i, k] * slope
 
 
-@kernel
+@inner
 def _log_determinant(
     lam: complex, a: Floats, lags: Floats, law: Bools, work: Complexes
 ) -> tuple[complex, complex]:
@@ -116,7 +116,7 @@ def phase_change(corners: Complexes, a: Floats, lags: Floats, law: Bools) -> flo
     return total
 
 
-@kernel
+@inner
 def _newton(
     lam: complex,
     a: Floats,
@@ -130,7 +130,9 @@ def _newton(
 
     Steps that shrink by a steady (m − 1)/m betray a root of multiplicity m and are scaled by it.
     """
-    last_ratio, last_step = 0.0j, 0.0j
+    last_ratio, last_step, longest = 0.0j, 0.0j, 0.0
+    for lag in lags:
+        longest = max(longest, lag)
     for iteration in range(80):
         _, slope = _log_determinant(lam, a, lags, law, work)
         if math.isinf(slope.real):
@@ -152,7 +154,7 @@ def _newton(
         if abs(step) < 1e-13 * near or stalled:
             return lam - step
         lam, last_ratio, last_step = lam - step, ratio, step
-        if lam.real * lags[np.argmax(lags)] < -300.0:
+        if lam.real * longest < -300.0:
             break
     return complex(math.nan, 0.0)
 
@@ -243,3 +245,29 @@ def reach(a: Floats, lags: Floats, left: float, upward: bool) -> float:
                     work[i, j] -= factor * work[k, j]
         low, high = (low, trial) if regular else (trial, high)
     return high
+
+
+@allocating
+def scaled(a: Floats, scale: Floats, lags: Floats, result: Floats) -> tuple[float, float]:
+    """Put A in states divided by `scale` into `result`, and set each lag that is not read to zero.
+
+    Returns a bound on the unstable roots, which is NaN unless A is finite, and the longest lag.
+    """
+    n, longest, plain, total = len(scale), 0.0, 0.0, 0.0
+    sizes = np.zeros((1, n, n))
+    for j in range(len(lags)):
+        read = False
+        for i in range(n):
+            for k in range(n):
+                result[j, i, k] = a[j, i, k] * (scale[k] / scale[i])
+                sizes[0, i, k] += abs(result[j, i, k])
+                read, total = read or a[j, i, k] != 0.0, total + abs(result[j, i, k])
+                plain = max(plain, abs(a[j, i, k]))
+        lags[j] *= read
+        longest = max(longest, abs(lags[j]))
+    if not total < math.inf:
+        return math.nan, longest
+    # At a threshold every root may be zero, and then the couplings give the scale. Poor sizes or
+    # odd units can inflate those, but seldom both at once.
+    floor = 1e-3 * min(total, plain) if total else 1e-100
+    return max(reach(sizes, np.zeros(1), 0.0, bool(np.False_)), floor), longest

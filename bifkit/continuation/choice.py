@@ -104,7 +104,8 @@ def choose(system: System) -> Choice:
     for _ in range(3):
         # Where there are many states there are often more, between and beyond those found.
         known = _as_starts(problem, found)
-        if np.sum(~known.zero.any(axis=1)) < search.MANY or not all(c.isolated for c in found):
+        whole = [not (c.zero.any() or (c.negative and system.model.nonnegative)) for c in found]
+        if sum(whole) < search.MANY or not all(c.isolated for c in found):
             break
         before, found = len(found), _candidates(problem, search.points_around(*known))
         if len(found) == before or len(found) > _MOST_LISTED:

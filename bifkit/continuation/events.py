@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.optimize import brentq
 
 from bifkit.arrays import Floats
+from bifkit.continuation import bracket
 from bifkit.continuation.problem import Point
 from bifkit.continuation.spectrum import Path, paths_near_boundary
 from bifkit.continuation.stepper import Segment, Stuck, unit
@@ -59,8 +59,7 @@ def locate(segment: Segment, function: Callable[[float, Point], float]) -> tuple
         x = min(values, key=lambda end: abs(values[end]))
     else:
         tolerance = segment.a.problem.accuracy / segment.length
-        x = float(brentq(measure, 0.0, 1.0, xtol=tolerance, rtol=1e-15, disp=False))
-        measure(x)
+        x = bracket.zero(measure, 0.0, 1.0, tolerance)
     return x, points[x]
 
 

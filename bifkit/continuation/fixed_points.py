@@ -13,7 +13,6 @@ from bifkit.continuation.steady import Setting, SteadyProblem
 from bifkit.errors import NumericsError
 from bifkit.settings import TOLERANCES
 from bifkit.simulation.flow import STEP_BUDGET, PoincareMap, search_budget
-from bifkit.simulation.run import Run
 
 
 class FixedPoints(SteadyProblem):
@@ -67,9 +66,11 @@ class FixedPoints(SteadyProblem):
     def spectrum(self, u: Floats, seeds: Complexes | None = None) -> Spectrum:
         matrix = self.setting.laws.restrict(self.monodromy(u), self.setting.parameters(u))
         # The absent states form a block of their own, whose growth must not swamp the rest.
-        absent = np.delete(self.zero, self.setting.laws.pivots)
-        apart = not matrix[np.ix_(absent, ~absent)].any()
-        blocks = [matrix[np.ix_(part, part)] for part in (absent, ~absent)] if apart else [matrix]
+        blocks = [matrix]
+        if self.zero.any():
+            absent = np.delete(self.zero, self.setting.laws.pivots)
+            if not matrix[np.ix_(absent, ~absent)].any():
+                blocks = [matrix[np.ix_(part, part)] for part in (absent, ~absent)]
         values = np.concatenate([_resolved(np.linalg.eigvals(block)) for block in blocks])
         return Spectrum(values.astype(complex), True, 100 * self.repeats * self.map.rtol)
 
@@ -90,13 +91,7 @@ class FixedPoints(SteadyProblem):
         """Rows: the least and greatest values, then the state at the start of each period."""
         key = u.tobytes()
         if key not in self._extremes:
-            x, p = self.split(u)
-            rtol = 1e-11
-            run = Run(
-                self.setting.system, p, rtol, self.map.tolerances(x, rtol), start=x, undelayed=True
-            )
-            starts = run.sample(np.linspace(0, self._period(p), self.repeats + 1))[:-1]
-            self._extremes[key] = np.vstack([run.extremes, starts])
+            self._extremes[key] = self.map.course(*self.split(u), self.repeats)
         return self._extremes[key]
 
     def _period(self, p: Floats) -> float:
@@ -128,4 +123,4 @@ class FixedPoints(SteadyProblem):
 def _resolved(values: Complexes) -> Complexes:
     """Multipliers, with zero for those that a huge one leaves as mere rounding error."""
     largest = np.abs(values).max(initial=0.0)
-    return np.where((np.abs(values) < 1e-10 * largest) & (largest > 1e6), 0.0, values)
+    return np.where(np.abs(values) < 1e-10 * largest, 0.0, values) if largest > 1e6 else values

@@ -12,8 +12,9 @@ import numpy as np
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.continuation.equilibria import Equilibria
+from bifkit.continuation.linear import eliminate
 from bifkit.continuation.steady import SteadyProblem
-from bifkit.model.jit import call, kernel
+from bifkit.model.jit import call, inlined, kernel
 from bifkit.settings import TOLERANCES
 
 _ITERATIONS = 60
@@ -39,42 +40,7 @@ class _Rules(NamedTuple):
     tolerance: float
 
 
-@kernel
-def _eliminate(work: Floats) -> None:
-    """Solve the system in the first n rows of `work`, whose last column is the right-hand side.
-
-    The solution goes to row n. An unknown that a singular matrix leaves free is set to zero.
-    """
-    n, rank = len(work) - 1, 0
-    for k in range(n):
-        pivot = rank
-        for i in range(rank + 1, n):
-            if abs(work[i, k]) > abs(work[pivot, k]):
-                pivot = i
-        work[n, k] = -1.0 if work[pivot, k] == 0.0 else rank
-        if work[pivot, k] == 0.0:
-            continue
-        for j in range(k, n + 1 if pivot != rank else 0):
-            work[rank, j], work[pivot, j] = work[pivot, j], work[rank, j]
-        for i in range(rank + 1, n):
-            if work[i, k] != 0.0:
-                factor = work[i, k] / work[rank, k]
-                for j in range(k + 1, n + 1):
-                    change = factor * work[rank, j]
-                    left = work[i, j] - change
-                    work[i, j] = 0.0 if j < n and abs(left) < 1e-14 * abs(change) else left
-        rank += 1
-    for k in range(n - 1, -1, -1):
-        row, total = int(work[n, k]), 0.0
-        if row >= 0:
-            total = work[row, n]
-            for j in range(k + 1, n):
-                total -= work[row, j] * work[n, j]
-            total /= work[row, k]
-        work[n, k] = total
-
-
-@kernel
+@inlined
 def _improve(
     x: Floats, whole: Floats, slopes: Floats, sizes: Floats, rules: _Rules, s: int, work: Floats
 ) -> int:
@@ -106,7 +72,7 @@ def _improve(
         for j in range(n):
             allowed += 1e-6 * abs(slopes[law, j]) * sizes[j]
         solved = solved and not abs(whole[law]) > allowed
-    _eliminate(work)
+    eliminate(work[:n], work[n:], 1e-14)
     for i in range(n):
         if not rules.zero[s, i]:
             size = max(size, abs(work[n, i])) if math.isfinite(work[n, i]) else math.inf

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from bifkit.arrays import Complexes, Floats
+from bifkit.continuation import linear
 from bifkit.continuation.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from bifkit.continuation.steady import Setting
+    from bifkit.continuation.steady import Setting, SteadyProblem
 
 
 @dataclass(frozen=True)
@@ -130,17 +131,7 @@ class Problem(ABC):
 
     def bordered(self, u: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
         """As `solve`, with a border for each free parameter: borders·tangentsᵀ is the identity."""
-        residual, jacobian = self.linearise(u)
-        scale, count = self.scale(u), len(borders)
-        matrix = np.vstack([jacobian, borders]) * scale
-        sides = np.zeros((len(u), 1 + count))
-        sides[:-count, 0], sides[-count:, 0], sides[-count:, 1:] = (
-            -residual,
-            -defects,
-            np.eye(count),
-        )
-        rows = np.abs(matrix).max(axis=1, keepdims=True)
-        solved = np.linalg.solve(matrix / rows, sides / rows).T * scale
+        solved = linear.bordered(*self.linearise(u), self.scale(u), borders, defects)
         return solved[0], solved[1:]
 
     def within(self, setting: "Setting") -> Self:
@@ -154,6 +145,10 @@ class Problem(ABC):
     def snapped(self, u: Floats) -> Floats:
         """A branch point, put exactly in any invariant subspace that it lies in."""
         return u
+
+    def dying(self, u: Floats, tangent: Floats, reach: float) -> "SteadyProblem | None":
+        """The problem without the populations that fall to zero within the arclength `reach`."""
+        return None
 
     def room(self, u: Floats) -> float:
         """The scaled distance from `u` to the nearest limit of a parameter."""

@@ -28,14 +28,16 @@ class Linearisation:
         system = laws.system
         self._laws, self._p, self._scale = laws, p, scale
         self._unscaled = system.matrices(x, p)
-        if not np.isfinite(self._unscaled).all():
+        self.lags, self._full = system.constants(p).lags, np.empty(self._unscaled.shape)
+        self.size, self.longest = characteristic.scaled(
+            self._unscaled, scale, self.lags, self._full
+        )
+        """A bound on the modulus of the unstable roots, which is the fastest rate; the delay."""
+        if not self.size < math.inf:
             raise NumericsError(
                 "a derivative of the equations does not exist at the steady state "
                 f"({system.describe(x)}), so its stability cannot be judged"
             )
-        self.lags = system.constants(p).lags * self._unscaled.any(axis=(1, 2))
-        self.longest = float(np.abs(self.lags).max())
-        self._full = self._unscaled * (scale / scale[:, None])
         self._a, self._law = self._full, np.zeros(system.n, dtype=bool)
         if laws.count:
             weights = laws.weights(p) * scale
@@ -44,12 +46,6 @@ class Linearisation:
             self._a[:, laws.pivots] = weights @ self._full
             self._a[0, laws.pivots] = weights
             self._law[laws.pivots] = True
-        sizes = np.abs(self._full).sum(axis=0, keepdims=True)
-        # At a threshold every root may be zero, and then the couplings give the scale. Poor sizes
-        # or odd units can inflate those, but seldom both at once.
-        floor = 1e-3 * float(min(sizes.max(), np.abs(self._unscaled).sum(axis=0).max())) or 1e-100
-        self.size = max(characteristic.reach(sizes, np.zeros(1), 0.0, False), floor)
-        """A bound on the modulus of the unstable roots: the fastest rate."""
 
     def matrix(self, lam: complex) -> tuple[Complexes, Complexes]:
         """Δ(λ) and Δ'(λ), with the zero roots of conservation laws divided out."""
@@ -61,13 +57,14 @@ class Linearisation:
     def _sides(self, lam: complex) -> Complexes:
         """Turns the right-hand side of Δ(λ)·h = b into that of `matrix`, for λ ≠ 0."""
         sides = np.diag(1 / self._scale).astype(complex)
-        sides[self._law] = self._a[0, self._law] / (self._scale * lam)
+        if self._laws.count:
+            sides[self._law] = self._a[0, self._law] / (self._scale * lam)
         return sides
 
     def solve(self, lam: complex, b: Complexes, slope: Complexes | None = None) -> Complexes:
         """Δ(λ)⁻¹·b. At λ = 0 conservation laws need the `slope` of b by λ too."""
         sides = self._sides(lam or 1.0) @ b
-        if not lam and slope is not None:
+        if not lam and slope is not None and self._laws.count:
             sides[self._law] = (self._sides(1.0) @ slope)[self._law]
         return np.asarray(np.linalg.solve(self.matrix(lam)[0], sides) * self._scale)
 

@@ -37,7 +37,7 @@ class Setting:
 
     def spans(self, u: Floats) -> list[float]:
         """The scales of the free parameters at the end of `u`."""
-        values = u[len(u) - len(self.axes) :]
+        values = u[len(u) - len(self.axes) :].tolist()
         return [axis.span(value) for axis, value in zip(self.axes, values, strict=True)]
 
     def level_slopes(self, held: Callable[[Floats], Floats], p: Floats) -> Floats:
@@ -67,7 +67,7 @@ class SteadyProblem(Problem):
         self._hold(np.zeros(self.n, dtype=bool) if zero is None else zero)
 
     def _hold(self, zero: Bools) -> None:
-        self.zero, self._rows = zero, self.rows(zero)
+        self.zero, self._rows, self._absent = zero, self.rows(zero), np.flatnonzero(zero)
 
     def holding(self, zero: Bools) -> Self:
         """The same problem with other states held at zero."""
@@ -123,19 +123,24 @@ class SteadyProblem(Problem):
 
     def split(self, u: Floats) -> tuple[Floats, Floats]:
         """The state and all parameters."""
-        return np.where(self.zero, 0.0, u[: self.n]), self.setting.parameters(u)
+        x = np.where(self.zero, 0.0, u[: self.n]) if len(self._absent) else u[: self.n].copy()
+        return x, self.setting.parameters(u)
 
     def linearise(self, u: Floats) -> tuple[Floats, Floats]:
         x, p = self.split(u)
+        held = self._absent
+        if not (len(held) or self.setting.laws.count):
+            residual, jacobian = self.change(x[None], p)
+            return residual[0], jacobian[0]
         residual, jacobian = (part[0, self._rows] for part in self.stacked(x[None], p))
-        held = np.flatnonzero(self.zero)
         residual[held] = u[held]
         jacobian[:, held] = 0.0
         jacobian[held, held] = 1.0
         return residual, jacobian
 
     def scale(self, u: Floats) -> Floats:
-        return np.array([*np.maximum(self.sizes, 2 * np.abs(u[: self.n])), *self.setting.spans(u)])
+        pairs = zip(self.sizes.tolist(), u.tolist(), strict=False)
+        return np.array([max(size, 2 * abs(x)) for size, x in pairs] + self.setting.spans(u))
 
     def margins(self, u: Floats) -> Floats:
         if not self.setting.system.model.nonnegative:
@@ -160,6 +165,12 @@ class SteadyProblem(Problem):
         small = np.abs(u[: self.n]) < 1e-8 * self.sizes
         zero = self.setting.absence.within(small)
         return np.concatenate([np.where(zero, 0.0, u[: self.n]), u[self.n :]])
+
+    def dying(self, u: Floats, tangent: Floats, reach: float) -> Self | None:
+        ahead = self.profile(u + reach * tangent).max(axis=0)
+        zero = self.setting.absence.within(self.zero | (ahead < 0))
+        more = self.setting.system.model.nonnegative and len(self.axes) == 1 and zero > self.zero
+        return self.holding(zero) if np.any(more) else None
 
     def tidy(self, u: Floats) -> Floats:
         """The state, with rounding error removed from absent states."""

@@ -35,8 +35,8 @@ def correct(problem: Problem, guess: Floats, border: Floats) -> tuple[Floats, Fl
                 step, tangent = problem.solve(u, border, float(border @ (u - guess)))
         except np.linalg.LinAlgError:
             break
-        u, size = u + step, float(np.max(np.abs(step) / scale))
-        if not np.isfinite(size + tangent.sum()):
+        u, size = u + step, float((abs(step) / scale).max())
+        if not math.isfinite(size + tangent.sum()):
             break
         # Near a singular point rounding error puts a floor under the steps.
         if size < TOLERANCES.newton or last / 2 < size < 100 * TOLERANCES.newton:
@@ -70,7 +70,8 @@ def inspect(
     if not (problem.tracked and spectrum.trusted):
         return Point(problem, u, tangent, spectrum)
     moved = problem.follow(u + side * _NUDGE * tangent, spectrum.values)
-    slopes = np.nan_to_num((moved - spectrum.values) / (side * _NUDGE))
+    slopes = (moved - spectrum.values) / (side * _NUDGE)
+    slopes[np.isnan(slopes)] = 0.0
     return Point(problem, u, tangent, replace(spectrum, slopes=slopes))
 
 

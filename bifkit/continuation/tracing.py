@@ -8,7 +8,7 @@ import numpy as np
 
 from bifkit.continuation.events import Event, bifurcations, locate
 from bifkit.continuation.problem import Point, Solution
-from bifkit.continuation.stepper import Segment, Stuck, walk
+from bifkit.continuation.stepper import Segment, Stuck, correct_at, walk
 from bifkit.errors import NumericsError
 from bifkit.settings import LIMITS, TOLERANCES
 
@@ -137,6 +137,11 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
             newborn = len(branch.stops) < _MOST_NEWBORN_STEPS and b.spectrum.on_boundary
         _append(branch, Stop(b, b.spectrum.unstable))
         watch.progress(b)
+        flat = not newborn and abs(b.heading) < (1e-6 if b.spectrum.on_boundary else 1e-10)
+        if flat and (met := _meeting(segment, b, 1.0, 0.2)):
+            branch.events.append(met)
+            _append(branch, Stop(met.point, b.spectrum.unstable))
+            return "negative"
         if _leaving(b):
             return "range"
         if b.parameters[home] == start.parameters[home] and _same(b, start):
@@ -191,9 +196,28 @@ def _within_margins(
     for index, event in enumerate(events):
         margins = problem.margins(event.point.u)
         # Where a state reaches zero at a branch point, that point is the more accurate end.
-        if event.kind == "branch_point" and abs(margins[lost].min()) < 1e-7:
+        if event.kind in ("branch_point", "pitchfork") and abs(margins[lost].min()) < 1e-7:
             return events[: index + 1], (event.fraction, event.point)
     if before[lost].min() < 1e-8 and segment.a.spectrum is None:
         return [], (0.0, segment.a)
     x, point = locate(segment, lambda _, point: float(problem.margins(point.u)[lost].min()))
-    return [event for event in events if event.fraction <= x], (x, point)
+    events = [event for event in events if event.fraction <= x]
+    met = _meeting(segment, point, x, 1e-3)
+    return ([*events, met], (x, met.point)) if met else (events, (x, point))
+
+
+def _meeting(segment: Segment, point: Point, x: float, reach: float) -> Event | None:
+    """The branch point where states that can die out reach zero, if that is within `reach`.
+
+    A branch can come in so flatly that its critical value is lost in rounding on the way. Its
+    parameter has then all but arrived.
+    """
+    if not (absent := point.problem.dying(point.u, point.tangent, reach)):
+        return None
+    try:
+        u = correct_at(absent, np.where(absent.held(len(point.u)), 0.0, point.u), -1)[0]
+    except Stuck:
+        return None
+    assert segment.b.spectrum is not None
+    met = Point(point.problem, np.where(absent.held(len(u)), 0.0, u), point.tangent)
+    return Event("branch_point", met, x, float(segment.b.spectrum.discrete))

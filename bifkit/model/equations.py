@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import symengine as se
 
+from bifkit.arrays import Ints
 from bifkit.model.algebra import TIME, Expr, Translator, evaluate
 from bifkit.model.entries import Frozen, Pulse
 from bifkit.model.field import Field
@@ -118,6 +119,13 @@ class Equations:
     def rate_field(self) -> Field:
         """The right-hand sides."""
         return Field(self.inputs, self.rates)
+
+    @cached_property
+    def slopes(self) -> tuple[Field, Ints]:
+        """The entries of the matrices A[j] that are not zero, and their places in a flat stack."""
+        jacobian = self.rate_field.jacobian(range(len(self.taps)))
+        lags, states = self.tap_lag[jacobian.columns], self.tap_state[jacobian.columns]
+        return jacobian.entries, (lags * self.n + jacobian.rows) * self.n + states
 
     @cached_property
     def jump_field(self) -> Field:

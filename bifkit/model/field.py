@@ -2,9 +2,8 @@
 
 import ctypes
 import itertools
-import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import symengine as se
@@ -40,7 +39,9 @@ class Field:
             raise ValueError(f"expected {len(self.inputs)} inputs, got {inputs.shape[-1]}")
         inputs = np.ascontiguousarray(inputs, dtype=float)
         outputs = np.empty((*inputs.shape[:-1], self.size))
-        if outputs.size:
+        if outputs.size == self.size and inputs.size and outputs.size and inputs.flags.writeable:
+            self._compiled.unsafe_real(inputs.ravel(), outputs.ravel())
+        elif outputs.size:
             from bifkit.model.jit import call_rows
 
             rows = outputs.reshape(-1, self.size)
@@ -61,9 +62,11 @@ class Field:
                 ]
             self._forms[count, order] = Field([*self.inputs, *itertools.chain(*symbols)], outputs)
         # The form is linear in each direction, so real and imaginary parts can be taken in turn.
-        parts = list(itertools.product(*[((1, d.real), (1j, d.imag)) for d in directions]))
-        rows = np.array([np.concatenate([inputs, *(v for _, v in choice)]) for choice in parts])
-        factors = np.array([math.prod(f for f, _ in choice) for choice in parts], dtype=complex)
+        choices, factors = _parts(order)
+        parts = np.array(directions, dtype=complex).view(float).reshape(order, count, 2)
+        rows = np.empty((len(choices), len(inputs) + order * count))
+        rows[:, : len(inputs)] = inputs
+        rows[:, len(inputs) :] = parts[np.arange(order), :, choices].reshape(len(choices), -1)
         return np.asarray(factors @ self._forms[count, order](rows))
 
     def jacobian(self, columns: Sequence[int]) -> "Jacobian":
@@ -72,6 +75,13 @@ class Field:
         if key not in self._jacobians:
             self._jacobians[key] = Jacobian(self, key)
         return self._jacobians[key]
+
+
+@cache
+def _parts(order: int) -> tuple[Ints, Complexes]:
+    """Each choice of real (0) or imaginary (1) parts for so many directions, and its factor."""
+    choices = np.array(list(itertools.product((0, 1), repeat=order)))
+    return choices, np.array([1, 1j, -1, -1j])[choices.sum(axis=1) % 4]
 
 
 class Jacobian:
@@ -87,10 +97,11 @@ class Jacobian:
         self.shape = (field.size, len(columns))
         self.rows = np.array([entry[0] for entry in entries], dtype=np.int64)
         self.columns = np.array([entry[1] for entry in entries], dtype=np.int64)
+        self._places = self.rows * len(columns) + self.columns
         self.entries = Field(field.inputs, [entry[2] for entry in entries])
 
     def __call__(self, inputs: Floats) -> Floats:
         """The dense matrix, or one for each row of `inputs`."""
-        matrix = np.zeros((*inputs.shape[:-1], *self.shape))
-        matrix[..., self.rows, self.columns] = self.entries(inputs)
-        return matrix
+        matrix = np.zeros((*inputs.shape[:-1], self.shape[0] * self.shape[1]))
+        matrix.T[self._places] = self.entries(inputs).T
+        return matrix.reshape(*inputs.shape[:-1], *self.shape)

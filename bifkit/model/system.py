@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,7 @@ class System:
         self.p = np.array(list(model.parameters.values()), dtype=float)
         self.free_names = tuple(free)
         self.free = [self.equations.parameter_names.index(name) for name in free]
+        self._free = np.array(self.free, dtype=np.int64)
         self.free_inputs = [self.taps + 1 + index for index in self.free]
         self.pulsed = bool(model.pulses)
         self.periodic = self.pulsed or bool(model.forcing)
@@ -61,7 +62,7 @@ class System:
     def at(self, values: Floats | Sequence[float]) -> Floats:
         """The parameter vector with the free parameters at `values`."""
         p = self.p.copy()
-        p[self.free] = values
+        p[self._free] = values
         return p
 
     def nearby(self, p: Floats, shift: float) -> Floats:
@@ -87,6 +88,8 @@ class System:
 
     def inputs(self, taps: Floats, p: Floats, t: float | Floats = 0.0) -> Floats:
         """The input vectors of the compiled functions."""
+        if taps.ndim == 1:
+            return np.concatenate((taps, (t,), p))
         inputs = np.empty((*taps.shape[:-1], self.taps + 1 + p.shape[-1]))
         inputs[..., : self.taps] = taps
         inputs[..., self.taps] = t
@@ -95,7 +98,7 @@ class System:
 
     def resting(self, x: Floats, p: Floats, t: float | Floats = 0.0) -> Floats:
         """The input vectors for states that have been at `x` for ever."""
-        return self.inputs(x[..., self.equations.tap_state], p, t)
+        return self.inputs(x.take(self.equations.tap_state, axis=-1), p, t)
 
     @cached_property
     def merge_taps(self) -> Floats:
@@ -105,13 +108,10 @@ class System:
     def matrices(self, x: Floats, p: Floats) -> Floats:
         """A[j] = ∂f/∂x(t − lag j) at the resting state `x`, or at each row of it."""
         equations = self.equations
-        jacobian = equations.rate_field.jacobian(range(self.taps))
-        matrices = np.zeros((*x.shape[:-1], len(equations.lags), self.n, self.n))
-        taps = jacobian.columns
-        matrices[..., equations.tap_lag[taps], jacobian.rows, equations.tap_state[taps]] = (
-            jacobian.entries(self.resting(x, p))
-        )
-        return matrices
+        entries, places = equations.slopes
+        matrices = np.zeros((*x.shape[:-1], len(equations.lags) * self.n**2))
+        matrices.T[places] = entries(self.resting(x, p)).T
+        return matrices.reshape(*x.shape[:-1], len(equations.lags), self.n, self.n)
 
     def history(self, t: Floats, p: Floats) -> Floats:
         """The history at each of the times `t`."""
@@ -146,8 +146,7 @@ class System:
         """The pulses of one common period."""
         _, _, periods, offsets = self.constants(p)
         period = float(self.equations.period_field(p)[0]) * self._repeats
-        times, fired = pulse_times(periods, offsets, 0.0, period)
-        return Schedule(period, times, fired)
+        return _schedule(period, tuple(periods.tolist()), tuple(offsets.tolist()))
 
     @cached_property
     def _repeats(self) -> int:
@@ -194,6 +193,11 @@ class System:
                         "the terms in t do not repeat with this period; "
                         "write it exactly, such as 2*pi/w",
                     )
+
+
+@lru_cache(maxsize=16)
+def _schedule(period: float, periods: tuple[float, ...], offsets: tuple[float, ...]) -> Schedule:
+    return Schedule(period, *pulse_times(np.array(periods), np.array(offsets), 0.0, period))
 
 
 def pulse_times(periods: Floats, offsets: Floats, start: float, end: float) -> tuple[Floats, Bools]:

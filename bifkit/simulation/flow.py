@@ -1,5 +1,6 @@
 """The Poincaré map of a pulsed model, with derivatives from the variational equations."""
 
+import itertools
 from functools import lru_cache
 
 import numpy as np
@@ -8,34 +9,51 @@ import symengine as se
 from bifkit.arrays import Bools, Floats
 from bifkit.errors import NumericsError
 from bifkit.model.absence import Absence
-from bifkit.model.algebra import TIME
+from bifkit.model.algebra import TIME, Expr
 from bifkit.model.equations import Equations
 from bifkit.model.field import Field
 from bifkit.model.system import System
 from bifkit.settings import TOLERANCES
 from bifkit.simulation.run import TINY, Run, Stalled, TooStiff, new_work, no_output
-from bifkit.simulation.stepping import Functions, advance_rows
+from bifkit.simulation.stepping import Functions, Output, carry
 
+Plan = tuple[Floats, Bools, Floats]
+"""Times, the pulses fired at each, and further inputs on the way to each."""
+
+_RANGE_RTOL = 1e-11
 STEP_BUDGET = 200_000
 """Steps between two pulses, past which the flow counts as failed."""
 
 
 @lru_cache(maxsize=64)
-def _variational_field(equations: Equations, free: tuple[int, ...]) -> Field:
-    """x' = f and V' = f_x·V + (0 | f_p), for V = ∂x/∂(x₀, free parameters), without delays."""
-    n = equations.n
-    rates = [rate.xreplace(equations.at_rest) for rate in equations.rates]
-    columns = n + len(free)
+def _variational_fields(equations: Equations, free: tuple[int, ...]) -> tuple[Field, Field]:
+    """Rates and jumps of x and of V = ∂x/∂(x₀, free parameters), without delays.
+
+    A parameter may move the pulses. V is then taken at a time that moves with them, by a + b·t
+    between two pulses, so that V' = f_x·V + (0 | f_p + f_t·(a + b·t) + f·b).
+    """
+    n, columns = equations.n, equations.n + len(free)
     v = [[se.Symbol(f"_v{i}_{j}") for j in range(columns)] for i in range(n)]
-    outputs = list(rates)
-    for rate in rates:
-        slopes = [rate.diff(state) for state in equations.states]
-        direct = [0] * n + [rate.diff(equations.parameters[index]) for index in free]
-        outputs += [
-            se.Add(direct[j], *(slopes[k] * v[k][j] for k in range(n))) for j in range(columns)
-        ]
-    flat = [symbol for row in v for symbol in row]
-    return Field([*equations.states, *flat, TIME, *equations.parameters], outputs)
+    a, b = ([se.Symbol(f"_{letter}{k}") for k in free] for letter in "ab")
+
+    def extended(values: list[Expr], *, flowing: bool) -> list[Expr]:
+        outputs = [value.xreplace(equations.at_rest) for value in values]
+        for value in outputs[:n]:
+            slopes = [value.diff(state) for state in equations.states]
+            direct = [0] * n + [
+                value.diff(equations.parameters[index])
+                + value.diff(TIME) * (a[k] + b[k] * TIME)
+                + (value * b[k] if flowing else 0)
+                for k, index in enumerate(free)
+            ]
+            outputs += [
+                se.Add(direct[j], *(slopes[k] * v[k][j] for k in range(n))) for j in range(columns)
+            ]
+        return outputs
+
+    inputs = [*equations.states, *itertools.chain(*v), TIME, *equations.parameters, *a, *b]
+    jumps = [value for jump in equations.jumps for value in extended(jump, flowing=False)]
+    return Field(inputs, extended(equations.rates, flowing=True)), Field(inputs, jumps)
 
 
 def search_budget(system: System) -> int:
@@ -50,14 +68,45 @@ def search_budget(system: System) -> int:
         ) from None
     except Stalled:
         return STEP_BUDGET // 40
-    return max(STEP_BUDGET // 40, 4 * run.steps)
+    return max(1000, min(20 * run.steps, 4 * run.steps + STEP_BUDGET // 40))
 
 
-def plain_functions(field: Field, p: Floats) -> Functions:
-    """An ordinary differential equation for the stepper, with no delays or pulses."""
-    size, pointer = field.size, field.pointer
-    inputs = np.concatenate([np.zeros(size + 1), p])
-    return Functions(pointer, pointer, pointer, inputs, p, np.arange(size), np.zeros(size))
+class Carrier:
+    """Takes the rows of an ordinary system with jumps through whole periods of the pulses."""
+
+    def __init__(self, fields: tuple[Field, Field], rtol: float, atol: Floats) -> None:
+        self._fields = rates, jumps = fields
+        size, inputs = rates.size, np.zeros(len(rates.inputs))
+        pointers = rates.pointer, (jumps if jumps.size else rates).pointer, rates.pointer
+        self._functions = Functions(*pointers, inputs, inputs, np.arange(size), np.zeros(size))
+        self.work = new_work(np.zeros(size), rtol, atol, 2, pulses=jumps.size // size)
+        self._nothing = no_output()
+
+    def __call__(
+        self, rows: Floats, p: Floats, plan: Plan, budget: int, output: Output | None = None
+    ) -> None:
+        first = rows.shape[1] + 1
+        self._functions.inputs[first : first + len(p)] = p
+        carry(self._functions, self.work, output or self._nothing, rows, plan, budget)
+
+
+def plan_of(system: System, p: Floats, repeats: int) -> Plan:
+    """The pulses of `repeats` periods, with no further inputs."""
+    period, times, fired = system.schedule(p).closed()
+    times = (period * np.arange(repeats)[:, None] + times).ravel()
+    return times, np.tile(fired, (repeats, 1)), np.empty((len(times), 0))
+
+
+@lru_cache(maxsize=64)
+def _plain_fields(equations: Equations) -> tuple[Field, Field]:
+    if not equations.delayed:
+        return equations.rate_field, equations.jump_field
+    inputs = [*equations.states, TIME, *equations.parameters]
+    rates, jumps = (
+        Field(inputs, [value.xreplace(equations.at_rest) for value in field.outputs])
+        for field in (equations.rate_field, equations.jump_field)
+    )
+    return rates, jumps
 
 
 class PoincareMap:
@@ -68,8 +117,6 @@ class PoincareMap:
 
     def __init__(self, system: System, scale: Floats, rtol: float = TOLERANCES.flow) -> None:
         self.system, self.rtol = system, rtol
-        n, k = system.n, len(system.free)
-        self._field = _variational_field(system.equations, tuple(system.free))
         sizes = np.abs(system.p[system.free])
         sources = np.concatenate([scale, np.where(sizes > 0, sizes, 1.0)])
         atol = rtol * np.outer(scale, 1 / sources)
@@ -77,15 +124,14 @@ class PoincareMap:
         self._scale, self._fragile = scale, Absence(system).can_die_out()
         fragile = np.flatnonzero(self._fragile)
         atol[fragile, fragile] = 1e-150
-        self._work = new_work(
-            np.zeros(n * (1 + n + k)), rtol, np.concatenate([rtol * scale, atol.ravel()]), 2
-        )
-        self._output = no_output()
-        self._no_pulse = np.zeros((1, 0), dtype=bool)
-
-    def tolerances(self, x: Floats, rtol: float) -> Floats:
-        """Absolute tolerances for a simulation from `x` without the variational equations."""
-        return np.where(self._fragile & (x != 0), TINY, rtol * self._scale)
+        fields = _variational_fields(system.equations, tuple(system.free))
+        self._carrier = Carrier(fields, rtol, np.concatenate([rtol * scale, atol.ravel()]))
+        self._plain = Carrier(_plain_fields(system.equations), _RANGE_RTOL, scale.copy())
+        self._identity = np.eye(system.n, len(sources)).ravel()
+        equations, free = system.equations, {system.equations.parameters[i] for i in system.free}
+        timing = (*equations.periods, *equations.offsets, *equations.forcing)
+        self._moves = any(value.free_symbols & free for value in timing)
+        self._plans: dict[int, Plan] = {}
 
     def __call__(
         self, x: Floats, p: Floats, repeats: int = 1, budget: int = STEP_BUDGET
@@ -95,61 +141,46 @@ class PoincareMap:
         The derivatives are with respect to x and then the free parameters. Rows that the flow
         cannot carry through come back as NaN.
         """
-        system = self.system
-        n, size, count = system.n, len(self._work.y), len(x)
-        period, times, fired = system.schedule(p).closed()
-        period_slope, time_slopes = self._timing_slopes(p, period, times, fired)
-        functions = plain_functions(self._field, p)
-        rows = np.empty((count, size))
-        rows[:, :n] = x
-        rows[:, n:] = np.eye(n, n + len(system.free)).ravel()
-        state, slopes = rows[:, :n], rows[:, n:].reshape(count, n, -1)
-        events = list(zip(times, fired, time_slopes, strict=True))
-        now, shift = 0.0, np.zeros(len(system.free))
-        for lap in range(repeats):
-            for time, acting, time_slope in events:
-                # If a parameter moves a segment's ends, it loses f·dt at one and gains it at one.
-                self._drift(state, slopes, p, now, -shift)
-                span = np.array([now, lap * period + time])
-                advance_rows(
-                    functions, self._work, self._output, rows, span, self._no_pulse, budget
-                )
-                now, shift = span[1], lap * period_slope + time_slope
-                self._drift(state, slopes, p, now, shift)
-                if acting.any():
-                    self._jump(state, slopes, p, (now, shift), acting)
-        return state, slopes
+        n = self.system.n
+        rows = np.empty((len(x), n + len(self._identity)))
+        rows[:, :n], rows[:, n:] = x, self._identity
+        self._carrier(rows, p, self._plan(p, repeats), budget)
+        return rows[:, :n], rows[:, n:].reshape(len(x), n, -1)
 
-    def _timing_slopes(
-        self, p: Floats, period: float, times: Floats, fired: Bools
-    ) -> tuple[Floats, Floats]:
-        """How the period and each pulse time move with the free parameters."""
+    def course(self, x: Floats, p: Floats, repeats: int) -> Floats:
+        """Rows: the least and greatest values from `x` on, then each period's first state."""
+        times, fired, extras = self._plan(p, repeats)
+        rows = np.tile(x, (2 + repeats, 1))
+        starts = times[-1] / repeats * np.arange(repeats)
+        output = no_output()._replace(times=starts, samples=rows[2:], extremes=rows[:2])
+        self._plain.work.atol[:] = np.where(
+            self._fragile & (x != 0), TINY, _RANGE_RTOL * self._scale
+        )
+        end = x[None].copy()
+        self._plain(end, p, (times, fired, extras[:, :0].copy()), STEP_BUDGET, output)
+        if not np.isfinite(end).all():
+            raise Stalled(f"the flow from {self.system.describe(x)} blows up, or is too stiff")
+        return rows
+
+    def _plan(self, p: Floats, repeats: int) -> Plan:
+        """The pulses, with a and b of `_variational_fields` on the way to each."""
+        if self._moves or repeats not in self._plans:
+            times, fired, _ = plan_of(self.system, p, repeats)
+            shifts = self._shifts(p, times, fired)
+            spans = np.diff(times, prepend=0.0)[:, None]
+            b = np.diff(shifts, axis=0, prepend=0.0) / spans
+            self._plans[repeats] = times, fired, np.hstack([shifts - b * times[:, None], b])
+        return self._plans[repeats]
+
+    def _shifts(self, p: Floats, times: Floats, fired: Bools) -> Floats:
+        """How each of the times moves with the free parameters."""
+        if not self._moves:
+            return np.zeros((len(times), len(self.system.free)))
         _, _, periods, offsets = self.system.constants(p)
-        slopes = self.system.constant_slopes(p)
-        field = self.system.equations.period_field
-        whole = field.jacobian(self.system.free)(p)[0] * period / field(p)[0]
-        moves = np.tile(whole, (len(times), 1))
+        slopes, field = self.system.constant_slopes(p), self.system.equations.period_field
+        moves = np.outer(times, field.jacobian(self.system.free)(p)[0] / field(p)[0])
         for row in np.flatnonzero(fired.any(axis=1)):
             kind = int(np.argmax(fired[row]))
             laps = round((times[row] - offsets[kind]) / periods[kind])
             moves[row] = [s.offsets[kind] + laps * s.periods[kind] for s in slopes]
-        return whole, moves
-
-    def _drift(self, state: Floats, slopes: Floats, p: Floats, t: float, shift: Floats) -> None:
-        if shift.any():
-            rates = self.system.equations.rate_field(self.system.resting(state, p, t))
-            slopes[:, :, self.system.n :] += rates[:, :, None] * shift
-
-    def _jump(
-        self, state: Floats, slopes: Floats, p: Floats, when: tuple[float, Floats], acting: Bools
-    ) -> None:
-        """Apply the pulses `acting`, at a time that has the given slopes by the free parameters."""
-        system, field = self.system, self.system.equations.jump_field
-        n, count = system.n, len(state)
-        inputs = system.resting(state, p, when[0])
-        derivatives = field.jacobian([*range(system.taps + 1), *system.free_inputs])(inputs)
-        derivatives = derivatives.reshape(count, len(acting), n, -1)[:, acting].sum(axis=1)
-        state += field(inputs).reshape(count, -1, n)[:, acting].sum(axis=1)
-        slopes += derivatives[:, :, : system.taps] @ system.merge_taps @ slopes
-        slopes[:, :, n:] += derivatives[:, :, system.taps + 1 :]
-        slopes[:, :, n:] += derivatives[:, :, [system.taps]] * when[1]
+        return moves

@@ -10,9 +10,7 @@ from bifkit.model.algebra import TIME, Expr
 from bifkit.model.equations import Equations
 from bifkit.model.field import Field
 from bifkit.model.system import System
-from bifkit.simulation.flow import STEP_BUDGET, plain_functions
-from bifkit.simulation.run import new_work, no_output
-from bifkit.simulation.stepping import advance_rows
+from bifkit.simulation.flow import STEP_BUDGET, Carrier, plan_of
 
 _ORDER = 3
 _RTOL = 1e-11
@@ -50,23 +48,9 @@ def map_derivatives(
 
     The derivatives should be of the order of `sizes`.
     """
-    rates, jumps = _fields(system.equations)
-    period, times, fired = system.schedule(p).closed()
-    row = curve.reshape(1, -1).copy()
-    atol = _RTOL * np.tile(sizes, (_ORDER + 1, 1))
+    row, atol = curve.reshape(1, -1).copy(), _RTOL * np.tile(sizes, (_ORDER + 1, 1))
     # The disturbance of an absent state may dip by many orders of magnitude on the way.
     atol[1, (curve[0] == 0) & (curve[1] != 0)] = 1e-150
-    work, functions = new_work(row[0], _RTOL, atol.ravel(), 2), plain_functions(rates, p)
-    now, no_pulse = 0.0, np.zeros((1, 0), dtype=bool)
-    for lap in range(repeats):
-        for time, acting in zip(times + lap * period, fired, strict=True):
-            advance_rows(
-                functions, work, no_output(), row, np.array([now, time]), no_pulse, STEP_BUDGET
-            )
-            now = time
-            row += (
-                jumps(np.array([*row[0], now, *p]))
-                .reshape(len(acting), row.size)[acting]
-                .sum(axis=0)
-            )
+    carrier = Carrier(_fields(system.equations), _RTOL, atol.ravel())
+    carrier(row, p, plan_of(system, p, repeats), STEP_BUDGET)
     return row.reshape(curve.shape)

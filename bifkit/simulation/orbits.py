@@ -12,7 +12,7 @@ from bifkit.model.absence import Absence
 from bifkit.model.algebra import TIME, Expr
 from bifkit.model.equations import Equations
 from bifkit.model.field import Field
-from bifkit.model.jit import allocating
+from bifkit.model.jit import kernel
 from bifkit.model.laws import Laws
 from bifkit.model.system import System
 from bifkit.simulation import stepping
@@ -42,7 +42,7 @@ def _tangent_fields(equations: Equations) -> tuple[Field, Field, Field]:
     return Field(inputs, doubled(equations.rates)), Field(inputs, jumps), history
 
 
-@allocating
+@kernel
 def _follow(
     f: Functions,
     w: Work,
@@ -53,6 +53,7 @@ def _follow(
     samples: Floats,
     sizes: Floats,
     projection: Floats,
+    scratch: tuple[Floats, Floats],
 ) -> tuple[int, float]:
     """Run through laps[0] windows and then laps[1] more, scaling v to unit size after each.
 
@@ -60,7 +61,7 @@ def _follow(
     end of the last windows goes to `samples`.
     """
     y, n, window = w.y, len(sizes), stops[-1]
-    shifted, kept, longest, growth = np.empty(len(stops)), np.empty(n), 0.0, 0.0
+    (shifted, kept), longest, growth = scratch, 0.0, 0.0
     for lag in f.tap_lag:
         longest = max(longest, lag)
     for lap in range(laps[0] + laps[1]):
@@ -73,7 +74,7 @@ def _follow(
             outputs[int(lap >= laps[0])],
             shifted,
             fired,
-            min(_MOST_STEPS // 50, _MOST_STEPS - w.counts[STEPS]),
+            min(_MOST_STEPS // 50, _MOST_STEPS + 500 * lap - w.counts[STEPS]),
         )
         if status != DONE:
             return status, math.nan
@@ -179,7 +180,14 @@ class Orbits:
         laps = (self._transient, max(self._count, self._transient))
         capacity, status = 1024 if equations.delayed else 2, stepping.FULL
         while status == stepping.FULL and capacity <= _MOST_PIECES:
-            work = new_work(np.append(x, v), self._rtol, atol, capacity)
+            work = new_work(
+                np.append(x, v),
+                self._rtol,
+                atol,
+                capacity,
+                taps=len(tap_lag),
+                pulses=fired.shape[1],
+            )
             work.clock[stepping.STEP] = 1e-4 * stops[-1]
             ends = np.empty((self._count, n))
             watched = no_output()._replace(extremes=np.outer([np.inf, -np.inf], np.ones(n)))
@@ -189,7 +197,16 @@ class Orbits:
                 )
             outputs = no_output(), watched if self._window else no_output()
             status, growth = _follow(
-                functions, work, outputs, stops, fired, laps, ends, sizes, projection
+                functions,
+                work,
+                outputs,
+                stops,
+                fired,
+                laps,
+                ends,
+                sizes,
+                projection,
+                (0 * stops, 0 * x),
             )
             capacity *= 4
         # A solution that runs away often turns stiff long before it overflows.

@@ -27,10 +27,14 @@ class TooStiff(Stalled):
     """A simulation would need too many steps."""
 
 
-def new_work(y: Floats, rtol: float, atol: Floats, capacity: int) -> Work:
+def new_work(
+    y: Floats, rtol: float, atol: Floats, capacity: int, *, taps: int = 0, pulses: int = 0
+) -> Work:
     """A run's state at t = 0, with room for `capacity` steps of history."""
-    spans, pieces = np.zeros((capacity, 2)), np.zeros((capacity, 8, len(y)))
-    return Work(y.copy(), np.zeros(2), np.zeros(5, dtype=np.int64), spans, pieces, rtol, atol)
+    n, clock, counts = len(y), np.zeros(2), np.zeros(5, dtype=np.int64)
+    room = np.zeros((18, n)), np.zeros(taps, dtype=np.int64), np.zeros(n), np.zeros(n * pulses)
+    spans, pieces = np.zeros((capacity, 2)), np.zeros((capacity, 8, n))
+    return Work(y.copy(), clock, counts, spans, pieces, rtol, atol, room)
 
 
 def no_output() -> Output:
@@ -89,7 +93,7 @@ class Run:
             self._lags[equations.tap_lag],
         )
         atol = absolute_tolerances(system, y, rtol) if atol is None else atol
-        self._work = new_work(y, rtol, atol, 256)
+        self._work = new_work(y, rtol, atol, 256, taps=system.taps, pulses=len(self._periods))
         self._echoes = echoes(self._lags)
         self.extremes = np.array([y, y])
         """Rows: the least and greatest value of each state so far."""
@@ -203,6 +207,8 @@ def echoes(lags: Floats) -> Floats:
 
     With many delays the highest, smoothest, orders are left to the error control.
     """
+    if not lags.any():
+        return np.empty(0)
     positive = np.unique(lags[lags > 0])
     found = level = positive
     for _ in range(_ORDER - 1):

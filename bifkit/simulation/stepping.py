@@ -1,12 +1,15 @@
 """The compiled time stepper: DOP853 with delays and pulses, resumable between calls."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bifkit.arrays import Bools, Floats, Ints
-from bifkit.model.jit import allocating, call, kernel
+from bifkit.model.jit import call, combination, inlined, inner, kernel
 from bifkit.simulation.tableau import DENSE, ERRORS, NODES, STAGES
+
+_stage_sum, _error_sum, _dense_sum = map(combination, (STAGES, ERRORS, DENSE))
 
 DONE, PAUSED, FULL, FAILED = range(4)
 """Why `advance` returned: last stop reached, step budget spent, no room left, no step possible."""
@@ -41,6 +44,8 @@ class Work(NamedTuple):
     pieces: Floats
     rtol: float
     atol: Floats
+    room: tuple[Floats, Ints, Floats, Floats]
+    """For a step's 18 slopes, each tap's place among the pieces, one state, and the jumps."""
 
 
 class Output(NamedTuple):
@@ -56,16 +61,16 @@ class Output(NamedTuple):
     peak_counts: Ints
 
 
-@kernel
+@inlined
 def _dense(pieces: Floats, k: int, i: int, x: float) -> float:
     """State i at the fraction x of piece k."""
-    value = 0.0
-    for row in range(7, 0, -1):
-        value = (value + pieces[k, row, i]) * (x if row % 2 else 1.0 - x)
-    return float(pieces[k, 0, i] + value)
+    rest = 1.0 - x
+    high = pieces[k, 4, i] + x * (pieces[k, 5, i] + rest * (pieces[k, 6, i] + x * pieces[k, 7, i]))
+    low = pieces[k, 1, i] + rest * (pieces[k, 2, i] + x * (pieces[k, 3, i] + rest * high))
+    return float(pieces[k, 0, i] + x * low)
 
 
-@kernel
+@inlined
 def _read_past(
     f: Functions, w: Work, t: float, nudge: float, last: int, cursors: Ints, past: Floats
 ) -> None:
@@ -74,9 +79,12 @@ def _read_past(
     Where a delayed time falls on a jump, the sign of `nudge` picks the side.
     """
     inputs, spans, pieces = f.inputs, w.spans, w.pieces
+    k, x, located = 0, 0.0, -1.0
     for tap in range(len(w.y), len(f.tap_lag)):
         i, then = f.tap_state[tap], t - f.tap_lag[tap]
-        if f.tap_lag[tap] <= 0.0:
+        if f.tap_lag[tap] == located:
+            inputs[tap] = _dense(pieces, k, i, x)
+        elif f.tap_lag[tap] <= 0.0:
             inputs[tap] = inputs[i]
         elif then + nudge < 0.0 or last < 0:
             f.history_inputs[0] = min(then, -1e-300)
@@ -88,11 +96,11 @@ def _read_past(
                 k += 1
             while k > 0 and spans[k, 0] > then + nudge:
                 k -= 1
-            cursors[tap] = k
-            inputs[tap] = _dense(pieces, k, i, (then - spans[k, 0]) / spans[k, 1])
+            cursors[tap], x, located = k, (then - spans[k, 0]) / spans[k, 1], f.tap_lag[tap]
+            inputs[tap] = _dense(pieces, k, i, x)
 
 
-@kernel
+@inner
 def _stages(
     f: Functions,
     w: Work,
@@ -109,41 +117,32 @@ def _stages(
     nudge = min(0.25 * h, 2e-12 * (t + h))
     for stage in range(stages[0], stages[1]):
         for i in range(n):
-            total = 0.0
-            for j in range(stage):
-                total += STAGES[stage, j] * slopes[j, i]
-            inputs[i] = y[i] + h * total
-        if stage in (11, 12):
+            inputs[i] = y[i] + h * _stage_sum(stage, slopes, i)
+        if 11 <= stage <= 12:
             for i in range(n):
                 slopes[stage + 5, i] = inputs[i]
         inputs[taps] = t + NODES[stage] * h
         if taps > n:
             _read_past(f, w, inputs[taps], (0.5 - NODES[stage]) * nudge, last, cursors, scratch)
-        call(rate, inputs, scratch)
-        for i in range(n):
-            slopes[stage, i] = scratch[i]
+        call(rate, inputs, slopes[stage])
 
 
-@kernel
+@inlined
 def _error(w: Work, slopes: Floats, h: float) -> float:
     """The local error over the tolerance; infinite if the step is not finite."""
     fifth = third = 0.0
     for i in range(len(w.y)):
         if not np.isfinite(slopes[17, i] + slopes[12, i]):
             return np.inf
-        a = b = 0.0
-        for j in range(12):
-            a += ERRORS[0, j] * slopes[j, i]
-            b += ERRORS[1, j] * slopes[j, i]
-        allowed = w.atol[i] + w.rtol * max(abs(w.y[i]), abs(slopes[17, i]))
-        fifth += (h * a / allowed) ** 2
-        third += (h * b / allowed) ** 2
+        weight = h / (w.atol[i] + w.rtol * max(abs(w.y[i]), abs(slopes[17, i])))
+        a, b = weight * _error_sum(0, slopes, i), weight * _error_sum(1, slopes, i)
+        fifth, third = fifth + a * a, third + b * b
     if not np.isfinite(fifth + third):
         return np.inf
     return float(fifth / np.sqrt(fifth + 0.01 * third)) if fifth else 0.0
 
 
-@kernel
+@inner
 def _store(w: Work, slopes: Floats, h: float, straight: bool) -> float:
     """Write the step's piece, or a straight line as a first guess. Returns the change made."""
     k, pieces = w.counts[PIECES], w.pieces
@@ -153,39 +152,50 @@ def _store(w: Work, slopes: Floats, h: float, straight: bool) -> float:
         rise = h * slopes[0, i] if straight else slopes[17, i] - w.y[i]
         allowed = w.atol[i] + w.rtol * max(abs(w.y[i]), abs(w.y[i] + rise))
         middle = _dense(pieces, k, i, 0.5)
-        change = max(change, abs(rise - pieces[k, 1, i]) / allowed)
+        moved = abs(rise - pieces[k, 1, i])
         pieces[k, 0, i], pieces[k, 1, i] = w.y[i], rise
         pieces[k, 2, i] = h * slopes[0, i] - rise
         pieces[k, 3, i] = 0.0 if straight else 2 * rise - h * (slopes[12, i] + slopes[0, i])
         for row in range(4):
-            total = 0.0
-            for j in range(0 if straight else 16):
-                total += DENSE[row, j] * slopes[j, i]
-            pieces[k, 4 + row, i] = h * total
-        change = max(change, abs(middle - _dense(pieces, k, i, 0.5)) / allowed)
+            pieces[k, 4 + row, i] = 0.0 if straight else h * _dense_sum(row, slopes, i)
+        change = max(change, max(moved, abs(middle - _dense(pieces, k, i, 0.5))) / allowed)
     return change
 
 
-@kernel
+@inlined
 def _note(extremes: Floats, i: int, value: float) -> None:
     extremes[0, i] = min(extremes[0, i], value)
     extremes[1, i] = max(extremes[1, i], value)
 
 
-@kernel
+@inner
 def _turning_point(pieces: Floats, k: int, i: int, sign: float) -> float:
-    """Where in piece k state i is greatest (sign 1) or least (−1), by golden section."""
-    low, high = 0.0, 1.0
-    for _ in range(36):
-        a, b = high - 0.618034 * (high - low), low + 0.618034 * (high - low)
-        if sign * _dense(pieces, k, i, a) < sign * _dense(pieces, k, i, b):
-            low = a
-        else:
-            high = b
-    return 0.5 * (low + high)
+    """Where in piece k state i is greatest (sign 1) or least (−1), by guarded Newton steps."""
+    low, high, x = 0.0, 1.0, 0.5
+    for _ in range(30):
+        before, after = _dense(pieces, k, i, x - 1e-4), _dense(pieces, k, i, x + 1e-4)
+        slope, bend = after - before, after + before - 2 * _dense(pieces, k, i, x)
+        low, high = (x, high) if sign * slope > 0.0 else (low, x)
+        step = -0.5e-4 * slope / bend
+        if abs(step) < 1e-5:
+            return min(1.0, max(0.0, x + step))
+        x = x + step if low < x + step < high else 0.5 * (low + high)
+    return x
 
 
-@kernel
+@inlined
+def _may_exceed(pieces: Floats, k: int, i: int, extremes: Floats) -> bool:
+    """Whether state i could pass its extremes within piece k."""
+    bulge = 0.25 * (abs(pieces[k, 2, i]) + abs(pieces[k, 3, i]))
+    for row in range(4, 8):
+        bulge += 0.0625 * abs(pieces[k, row, i])
+    first, last = pieces[k, 0, i], pieces[k, 0, i] + pieces[k, 1, i]
+    return bool(
+        min(first, last) - bulge < extremes[0, i] or max(first, last) + bulge > extremes[1, i]
+    )
+
+
+@inner
 def _forget(w: Work, before: float) -> None:
     """Drop the pieces that ended before the time `before`."""
     count, first = w.counts[PIECES], 0
@@ -199,13 +209,18 @@ def _forget(w: Work, before: float) -> None:
     w.counts[PIECES] = count - first
 
 
-@allocating
+@inlined
+def _factor(error: float) -> float:
+    """The step that would just meet the tolerance, over the present one, with a margin."""
+    return 0.9 / math.sqrt(math.sqrt(math.sqrt(error)))
+
+
+@kernel
 def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, budget: int) -> int:
     """Step onto each of `stops` in turn and apply the pulses `fired` there."""
     y, clock, counts, extremes = w.y, w.clock, w.counts, out.extremes
     n, taps = len(y), len(f.tap_lag)
-    slopes, cursors = np.zeros((18, n)), np.zeros(taps, dtype=np.int64)
-    scratch, increments = np.zeros(n), np.zeros(n * fired.shape[1])
+    slopes, cursors, scratch, increments = w.room
     longest, shortest = 0.0, np.inf
     for lag in f.tap_lag:
         if lag > 0.0:
@@ -255,7 +270,7 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
         # A step too small to resolve is taken anyway, which gets past a jump in the rates.
         smallest = 1e-14 * t + 1e-40 * stop
         if error > 1.0 and h > smallest:
-            clock[STEP] = max(h * max(0.2, 0.9 * error**-0.125), 0.9 * smallest)
+            clock[STEP] = max(h * max(0.2, _factor(error)), 0.9 * smallest)
             rejected = True
             continue
         forced = forced + 1 if error > 1.0 else 0
@@ -277,7 +292,8 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
             counts[SAMPLE] += 1
         for i in range(extremes.shape[1]):
             _note(extremes, i, slopes[17, i])
-            if slopes[0, i] * slopes[12, i] < 0.0:
+            turn = slopes[0, i] * slopes[12, i] < 0.0
+            if turn and (i < len(out.peaks) or _may_exceed(w.pieces, k, i, extremes)):
                 x = _turning_point(w.pieces, k, i, np.sign(slopes[0, i]))
                 turning = _dense(w.pieces, k, i, x)
                 _note(extremes, i, turning)
@@ -294,7 +310,7 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
             run += abs(slopes[17, i] - slopes[16, i])
             y[i], slopes[0, i] = slopes[17, i], slopes[12, i]
         counts[STIFF] += h * rise > 3.0 * run
-        growth = min(1.0 if rejected else 6.0, max(0.2, 0.9 * (error + 1e-30) ** -0.125))
+        growth = min(1.0 if rejected else 6.0, max(0.2, _factor(error + 1e-30)))
         if not lands or h * growth > clock[STEP] or growth < 1.0:
             clock[STEP] = max(h * growth, smallest)
         clock[TIME], fresh, rejected = end, lands, False
@@ -319,15 +335,29 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
             counts[STOP] += 1
 
 
-@allocating
-def advance_rows(
-    f: Functions, w: Work, out: Output, rows: Floats, span: Floats, fired: Bools, budget: int
+@kernel
+def carry(
+    f: Functions,
+    w: Work,
+    out: Output,
+    rows: Floats,
+    plan: tuple[Floats, Bools, Floats],
+    budget: int,
 ) -> None:
-    """Carry each of `rows` from span[0] to span[1] without delays; NaN where that fails."""
+    """Carry each of `rows` from t = 0 through some pulses, without delays; NaN where that fails.
+
+    `plan` has the times, the pulses fired at each, and the last inputs on the way to each.
+    """
+    times, fired, extras = plan
+    first = len(f.inputs) - extras.shape[1]
     for row in range(len(rows)):
         for i in range(len(w.y)):
             w.y[i] = rows[row, i]
-        w.clock[TIME], w.clock[STEP], w.counts[STOP] = span[0], 0.05 * (span[1] - span[0]), 0
-        done = np.isfinite(w.y[0]) and advance(f, w, out, span[1:], fired, budget) == DONE
+        w.clock[TIME], w.counts[SAMPLE], done = 0.0, 0, np.isfinite(w.y[0])
+        for k in range(len(times)):
+            for j in range(extras.shape[1]):
+                f.inputs[first + j] = extras[k, j]
+            w.clock[STEP], w.counts[STOP] = 0.05 * (times[k] - w.clock[TIME]), k
+            done = done and advance(f, w, out, times[: k + 1], fired, budget) == DONE
         for i in range(len(w.y)):
             rows[row, i] = w.y[i] if done else np.nan

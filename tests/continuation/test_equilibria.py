@@ -193,3 +193,14 @@ def test_a_branch_that_degenerates_at_a_limit_has_not_failed():
 def test_a_linear_system_has_no_pitchfork():
     diagram = bifkit.diagram(model({"x": "(1 - k)*x"}, k=2), {"k": (0, 3)})
     assert [point.type for point in diagram.points] == ["branch_point"]
+
+
+@pytest.mark.parametrize("power", [2, 3, 4, 6])
+def test_a_branch_that_dies_out_flatly_ends_in_a_branch_point(power):
+    flow = model({"x": f"x*(b - 1 - x^{power})"}, {"x": 1}, True, b=2)
+    pulse = {"pulses": [{"every": 1, "jump": {"x": f"b*x/(1 + x^{power})"}}]}
+    pulsed = model({"x": "-x"}, {"x": 1}, True, pulse, b=2)
+    for subject, threshold in ((flow, 1), (pulsed, np.e - 1)):
+        found = bifkit.diagram(subject, {"b": (0, 2.5)}, depth=0)
+        assert [p.parameters["b"] for p in found.points] == pytest.approx([threshold], rel=1e-9)
+        assert found.branches[0].ends == ("negative", "range")

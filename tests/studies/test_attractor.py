@@ -26,10 +26,10 @@ def test_the_pulsed_sir_doubles_its_way_to_chaos():
 
 def test_the_exponent_converges_to_that_of_the_logistic_map():
     r, x, logs = 12 * math.exp(-1.2), 0.3, []
-    for _ in range(300_000):
+    for _ in range(1_000_000):
         x = r * x * (1 - x)
         logs.append(math.log(abs(r * (1 - 2 * x))))
-    result = bifkit.attractor("pulse_sir", {"b": (6, 11, 2)}, transient=20_000)
+    result = bifkit.attractor("pulse_sir", {"b": (6, 11, 2)}, transient=150_000)
     assert result.lyapunov[1] == pytest.approx(np.mean(logs) / 2, abs=1e-3)
 
 

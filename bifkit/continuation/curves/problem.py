@@ -14,6 +14,8 @@ from bifkit.continuation.fixed_points import FixedPoints
 from bifkit.continuation.problem import Problem, Rebase, Solution
 from bifkit.continuation.spectrum import Spectrum
 
+_Known = dict[bytes, tuple[float, str]]
+"""l₁ at the points of one curve, each of which is asked for it three times."""
 _NUDGE = 1e-7
 _AT_END = 2e-4
 """The arclength from where a critical pair becomes real at which its curve ends."""
@@ -27,7 +29,10 @@ class Curve(Problem):
     critical pair's frequency or angle put in before the two parameters.
     """
 
-    def __init__(self, base: Problem, kind: str, across: Floats) -> None:
+    def __init__(
+        self, base: Problem, kind: str, across: Floats, known: _Known | None = None
+    ) -> None:
+        self._known: _Known = {} if known is None else known
         self.base, self.kind, self._across = base, kind, across
         self.axes, self.sizes = base.axes, base.sizes
         self.longest_step, self.turn = base.longest_step, base.turn
@@ -38,12 +43,16 @@ class Curve(Problem):
     @staticmethod
     def inner(u: Floats) -> Floats:
         """A vector without the entry for the frequency."""
-        return np.concatenate([u[:-3], u[-2:]])
+        v = u[:-1].copy()
+        v[-2:] = u[-2:]
+        return v
 
     @staticmethod
     def outer(v: Floats, value: float) -> Floats:
         """A vector of the base with an entry for the frequency."""
-        return np.concatenate([v[:-2], [value], v[-2:]])
+        u = np.empty(len(v) + 1)
+        u[:-3], u[-3], u[-2:] = v[:-2], value, v[-2:]
+        return u
 
     def critical(self, u: Floats) -> complex:
         """The critical root or multiplier."""
@@ -121,7 +130,9 @@ class Curve(Problem):
     def lyapunov(self, u: Floats) -> tuple[float, str] | None:
         """The first Lyapunov coefficient and the criticality, on a curve of Hopf points."""
         if self.kind == "hopf" and isinstance(self.base, Equilibria):
-            return first_lyapunov_coefficient(self.base, self.inner(u), float(u[-3]))
+            if (key := u.tobytes()) not in self._known:
+                self._known[key] = first_lyapunov_coefficient(self.base, self.inner(u), u[-3])
+            return self._known[key]
         return None
 
     def solution(self, u: Floats) -> Solution:
@@ -161,7 +172,7 @@ class Curve(Problem):
         across /= np.sqrt(across**2 @ weights)
         inner = self.base.rebased(v, along)
         return Rebase(
-            Curve(inner.problem, self.kind, inner.carry(across)),
+            Curve(inner.problem, self.kind, inner.carry(across), self._known),
             self.outer(inner.u, u[-3]),
             lambda vector: self.outer(inner.carry(self.inner(vector)), vector[-3]),
             inner.moved,

@@ -9,8 +9,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.continuation.cycles.mesh import DEGREE, Mesh
@@ -150,9 +148,8 @@ class Sparse(NamedTuple):
     def dense(self, unknowns: int) -> tuple[Floats, Floats]:
         """The residual and the Jacobian as a full matrix."""
         shape = len(self.residual), unknowns
-        return self.residual, sparse.coo_array(
-            (self.values, (self.rows, self.columns)), shape
-        ).toarray()
+        flat = np.bincount(self.rows * unknowns + self.columns, self.values, shape[0] * unknowns)
+        return self.residual, flat.reshape(shape).astype(float)
 
     def bordered(self, scale: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
         """Newton's step and the tangents, as in `Problem.bordered`."""
@@ -180,6 +177,8 @@ def joined(parts: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray]:
 
 def factorised(rows: Ints, columns: Ints, values: Floats, size: int) -> Callable[[Floats], Floats]:
     """A solver for the square matrix with these entries; repeated entries add up."""
+    from scipy import linalg, sparse  # Slow to load, and equilibria do without it.
+
     if not np.isfinite(values).all():
         raise np.linalg.LinAlgError("the matrix is not finite")
     if size <= _DENSE_UP_TO:
@@ -191,6 +190,6 @@ def factorised(rows: Ints, columns: Ints, values: Floats, size: int) -> Callable
     try:
         # The unknowns are already in the order of time, which keeps the fill-in to the delays.
         matrix_ = sparse.csc_array((values, (rows, columns)), (size, size))
-        return splu(matrix_, permc_spec="NATURAL", diag_pivot_thresh=0.01).solve
+        return sparse.linalg.splu(matrix_, permc_spec="NATURAL", diag_pivot_thresh=0.01).solve
     except RuntimeError as failure:
         raise np.linalg.LinAlgError(str(failure)) from None

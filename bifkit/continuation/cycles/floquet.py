@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from bifkit.arrays import Complexes, Floats
 from bifkit.continuation.cycles.collocation import Entries, factorised
@@ -18,6 +17,8 @@ class Monodromy:
     """Maps a disturbance's history, at the nodes up to 0, to its history one period later."""
 
     def __init__(self, entries: Entries, nodes: int, scale: Floats) -> None:
+        from scipy import sparse  # Slow to load, and equilibria do without it.
+
         n = len(scale)
         self._n, self._scale = n, scale
         values = entries.values * scale[entries.states] / scale[entries.rows % n]
