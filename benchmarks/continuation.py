@@ -94,10 +94,10 @@ ROWS = (
     ),
     Row(
         "hopf-plane",
-        "Its Hopf curve, β from 0.094 to 0.106, per 100 points: the whole diagram in (β, τ)",
+        "Its Hopf curve, β from 0.094 to 0.106, per 100 points: with a search of the whole plane",
         Side(_plane),
         (_PEER_CURVE,),
-        Target("faster", 100),
+        Target("faster"),
         points=100,
     ),
     Row(

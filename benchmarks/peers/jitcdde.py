@@ -1,8 +1,10 @@
 """Drives JiTCDDE, with its own compiler flags and with compiling left out of the time."""
 
+import contextlib
 import os
 import shutil
 import sysconfig
+import tempfile
 from importlib import metadata, util
 
 from numpy.typing import ArrayLike
@@ -35,7 +37,9 @@ def series(limit: float) -> Timing:
         (0.1 * y(0) - 0.95) * y(1),
     ]
     dde = jitcdde(rates, delays=[TAU], max_delay=TAU, verbose=False)
-    compiling, _ = once(lambda: dde.compile_C(simplify=False))
+    # setuptools would read any pyproject.toml in the current folder.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        compiling, _ = once(lambda: dde.compile_C(simplify=False))
 
     def final(rtol: float) -> ArrayLike:
         dde.purge_past()

@@ -1,5 +1,7 @@
 """On which side of a bifurcation the new solutions lie, and whether they are stable there."""
 
+from functools import partial
+
 import numpy as np
 
 from bifkit.arrays import Complexes, Floats
@@ -37,8 +39,10 @@ def first_lyapunov_coefficient(problem: Equilibria, u: Floats, omega: float) -> 
     q, project = linear.eigenvectors(lam)
     phi = wave(q, lam)
     try:
-        h20 = wave(linear.solve(2 * lam, form(phi, phi)), 2 * lam)
-        h11 = wave(linear.solve(0, form(phi, phi.conj()), form(-lags * phi, phi.conj())), 0)
+        h20, h11 = (
+            wave(linear.solve(at, form(phi, other), partial(form, -lags * phi, other)), at)
+            for at, other in ((2 * lam, phi), (0, phi.conj()))
+        )
     except np.linalg.LinAlgError:
         return np.nan, "degenerate"
     parts = [form(phi.conj(), h20) / 2, form(phi, h11), form(phi, phi, phi.conj()) / 2]

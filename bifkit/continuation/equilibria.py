@@ -20,11 +20,13 @@ class Equilibria(SteadyProblem):
     def change(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
         system = self.setting.system
         field, inputs = system.equations.rate_field, system.resting(x, p)
-        by_state = field.jacobian(range(system.taps))(inputs) @ system.merge_taps
-        # The derivative of xⁿ by n holds log x, and its limit at x = 0 is zero.
-        by_parameter = field.jacobian(system.free_inputs)(inputs)
-        by_parameter[np.isnan(by_parameter)] = 0.0
-        return field(inputs), np.concatenate([by_state, by_parameter], axis=-1)
+        slopes = field.jacobian(range(system.taps))(inputs) @ system.merge_taps
+        if system.free:
+            # The derivative of xⁿ by n holds log x, and its limit at x = 0 is zero.
+            by_parameter = field.jacobian(system.free_inputs)(inputs)
+            by_parameter[np.isnan(by_parameter)] = 0.0
+            slopes = np.concatenate([slopes, by_parameter], axis=-1)
+        return field(inputs), slopes
 
     def linearisation(self, u: Floats) -> Linearisation:
         """The characteristic matrix at `u`."""

@@ -5,6 +5,7 @@ last positions where those are known, and rectangles that still hide some are sp
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -57,25 +58,25 @@ class Linearisation:
     def _sides(self, lam: complex) -> Complexes:
         """Turns the right-hand side of Δ(λ)·h = b into that of `matrix`, for λ ≠ 0."""
         sides = np.diag(1 / self._scale).astype(complex)
-        if self._laws.count:
-            sides[self._law] = self._a[0, self._law] / (self._scale * lam)
+        sides[self._law] = self._a[0, self._law] / (self._scale * lam)
         return sides
 
-    def solve(self, lam: complex, b: Complexes, slope: Complexes | None = None) -> Complexes:
-        """Δ(λ)⁻¹·b. At λ = 0 conservation laws need the `slope` of b by λ too."""
-        sides = self._sides(lam or 1.0) @ b
-        if not lam and slope is not None and self._laws.count:
-            sides[self._law] = (self._sides(1.0) @ slope)[self._law]
+    def solve(self, lam: complex, b: Complexes, slope: Callable[[], Complexes]) -> Complexes:
+        """Δ(λ)⁻¹·b. At λ = 0 conservation laws ask for the `slope` of b by λ too."""
+        sides = self._sides(lam or 1.0) @ b if self._laws.count else b / self._scale
+        if not lam and self._laws.count:
+            sides[self._law] = (self._sides(1.0) @ slope())[self._law]
         return np.asarray(np.linalg.solve(self.matrix(lam)[0], sides) * self._scale)
 
     def eigenvectors(self, root: complex) -> tuple[Complexes, Complexes]:
         """q and p with Δq = 0, pΔ = 0, |q| = 1 and pΔ'q = 1 at a simple root that is not zero."""
         matrix, slope = self.matrix(root)
         rows = (np.abs(matrix) + abs(root) * np.abs(slope)).max(axis=1)
-        left, _, right = np.linalg.svd(matrix / rows[:, None])
-        p, q = left[:, -1].conj() / rows, right[-1].conj()
+        lefts, _, right = np.linalg.svd(matrix / rows[:, None])
+        p, q = lefts[:, -1].conj() / rows, right[-1].conj()
         q /= np.linalg.norm(q * self._scale)
-        return q * self._scale, p @ self._sides(root) / (p @ slope @ q)
+        left = p @ self._sides(root) if self._laws.count else p / self._scale
+        return q * self._scale, left / (p @ slope @ q)
 
     def undelayed_roots(self) -> Complexes:
         """All roots with the lags taken as zero."""

@@ -1,6 +1,7 @@
 """Roots or multipliers along a branch, and which of them cross the stability boundary in a step."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
@@ -33,12 +34,17 @@ class Spectrum:
         if not self.discrete:
             return values.real
         moduli = np.abs(values)
-        return np.where(moduli > 1, np.log(np.maximum(moduli, 1)), moduli - 1)
+        return np.asarray(np.log(np.maximum(moduli, 1.0)) + (np.minimum(moduli, 1.0) - 1.0))
 
-    @property
+    @cached_property
+    def growths(self) -> Floats:
+        """The growth of each value."""
+        return self.growth(self.values)
+
+    @cached_property
     def unstable(self) -> int:
         """How many values are unstable."""
-        return int(np.sum(self.growth(self.values) > self.noise))
+        return int(np.count_nonzero(self.growths > self.noise))
 
     @property
     def trusted(self) -> bool:
@@ -55,12 +61,12 @@ class Spectrum:
     @property
     def stable(self) -> bool:
         """Whether every value is strictly stable."""
-        return bool(np.all(self.growth(self.values) < -self.noise))
+        return bool((self.growths < -self.noise).all())
 
     @property
     def on_boundary(self) -> bool:
         """Whether a value is too near the boundary for its side to be sure."""
-        return bool(np.any(np.abs(self.growth(self.values)) < 3 * self.noise))
+        return bool((abs(self.growths) < 3 * self.noise).any())
 
     def stretched(self, factor: float) -> Self:
         """With slopes along `factor` times the tangent."""
@@ -114,10 +120,12 @@ def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
         return None if near or a.unstable != b.unstable else []
     ahead, behind = a.values + a.slopes / 2, b.values - b.slopes / 2
     defects = np.abs(ahead[:, None] - behind)
-    above_a, above_b = a.growth(a.values) > a.noise, b.growth(b.values) > b.noise
+    above_a, above_b = a.growths > a.noise, b.growths > b.noise
     partner_of_a, partner_of_b = defects.argmin(axis=1), defects.argmin(axis=0)
     watched_a = _heading_across(a, 1, noise) | (above_a & ~above_b[partner_of_a])
     watched_b = _heading_across(b, -1, noise) | (above_b & ~above_a[partner_of_b])
+    if not (watched_a.any() or watched_b.any()):
+        return [] if a.unstable == b.unstable else None
     pairs = {(i, partner_of_a[i]) for i in np.flatnonzero(watched_a & (a.values.imag >= 0))}
     pairs |= {(partner_of_b[j], j) for j in np.flatnonzero(watched_b & (b.values.imag >= 0))}
     paths, done = [], np.zeros(len(a.values), dtype=bool)
@@ -159,7 +167,7 @@ def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
 
 def _heading_across(spectrum: Spectrum, direction: int, noise: float) -> np.ndarray:
     assert spectrum.slopes is not None
-    now = spectrum.growth(spectrum.values)[:, None]
+    now = spectrum.growths[:, None]
     later = spectrum.growth(
         spectrum.values[:, None] + direction * spectrum.slopes[:, None] * _AHEAD
     )

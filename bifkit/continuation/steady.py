@@ -68,6 +68,8 @@ class SteadyProblem(Problem):
 
     def _hold(self, zero: Bools) -> None:
         self.zero, self._rows, self._absent = zero, self.rows(zero), np.flatnonzero(zero)
+        self._scaled = b"", self.sizes
+        """The last unknowns whose scale was asked for, as it is several times in a Newton step."""
 
     def holding(self, zero: Bools) -> Self:
         """The same problem with other states held at zero."""
@@ -139,8 +141,11 @@ class SteadyProblem(Problem):
         return residual, jacobian
 
     def scale(self, u: Floats) -> Floats:
-        pairs = zip(self.sizes.tolist(), u.tolist(), strict=False)
-        return np.array([max(size, 2 * abs(x)) for size, x in pairs] + self.setting.spans(u))
+        if self._scaled[0] != (key := u.tobytes()):
+            pairs = zip(self.sizes.tolist(), u.tolist(), strict=False)
+            states = [max(size, 2 * abs(x)) for size, x in pairs]
+            self._scaled = key, np.array(states + self.setting.spans(u))
+        return self._scaled[1]
 
     def margins(self, u: Floats) -> Floats:
         if not self.setting.system.model.nonnegative:

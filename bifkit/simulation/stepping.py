@@ -225,7 +225,7 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
     for lag in f.tap_lag:
         if lag > 0.0:
             longest, shortest = max(longest, lag), min(shortest, lag)
-    fresh, rejected, forced = True, False, 0
+    fresh, rejected, forced, earlier = True, False, 0, np.inf
     while True:
         t = clock[TIME]
         while counts[SAMPLE] < len(out.times) and out.times[counts[SAMPLE]] <= t * (1 + 1e-13):
@@ -310,7 +310,10 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
             run += abs(slopes[17, i] - slopes[16, i])
             y[i], slopes[0, i] = slopes[17, i], slopes[12, i]
         counts[STIFF] += h * rise > 3.0 * run
-        growth = min(1.0 if rejected else 6.0, max(0.2, _factor(error + 1e-30)))
+        # One estimate can be small by chance, so a longer step needs the word of two.
+        wanted = h * _factor(error + 1e-30)
+        growth = min(1.0 if rejected else 6.0, max(0.2, min(wanted, 1.05 * earlier) / h))
+        earlier = np.inf if lands else wanted
         if not lands or h * growth > clock[STEP] or growth < 1.0:
             clock[STEP] = max(h * growth, smallest)
         clock[TIME], fresh, rejected = end, lands, False

@@ -89,12 +89,11 @@ class Curve(Problem):
         weights = self.base.weights(v)
         borders = np.array([self.inner(border), self._across * weights])
         step, directions = self.base.bordered(v, borders, np.array([defect, 0.0]))
-        if not np.isfinite(step).all() or np.abs(step / self.base.scale(v)).max() > 2:
+        if not abs(step / self.base.scale(v)).max() <= 2:
             raise np.linalg.LinAlgError("the step is out of bounds")
-        value, nudges = test(v + step), _NUDGE / np.sqrt(directions**2 @ weights)
-        ahead, aside = (
-            (test(v + step + h * d) - value) / h for h, d in zip(nudges, directions, strict=True)
-        )
+        v += step
+        value, nudges = test(v), (_NUDGE / np.sqrt(directions**2 @ weights)).tolist()
+        ahead, aside = ((test(v + nudges[k] * directions[k]) - value) / nudges[k] for k in (0, 1))
         if not aside.real or (self._pair and not value.imag > 0):
             raise np.linalg.LinAlgError("the critical value was lost")
         shift, lean = -value.real / aside.real, -ahead.real / aside.real
