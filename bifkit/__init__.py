@@ -11,7 +11,16 @@ if TYPE_CHECKING:
     from bifkit.errors import BackendError, BifkitError, InputError, NumericsError
     from bifkit.model.catalog import load, models
     from bifkit.model.model import Model
+    from bifkit.results.attractor import Attractor
+    from bifkit.results.check import Check
+    from bifkit.results.diagram import Diagram
+    from bifkit.results.formula import Formula
     from bifkit.results.reading import read
+    from bifkit.results.result import Result
+    from bifkit.results.roots import Roots
+    from bifkit.results.sensitivity import Sensitivity
+    from bifkit.results.simulation import Simulation
+    from bifkit.results.sweep import Sweep
     from bifkit.studies.attractor import attractor
     from bifkit.studies.check import check
     from bifkit.studies.diagram import diagram
@@ -26,11 +35,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Attractor",
     "BackendError",
     "BifkitError",
+    "Check",
+    "Diagram",
+    "Formula",
     "InputError",
     "Model",
     "NumericsError",
+    "Result",
+    "Roots",
+    "Sensitivity",
+    "Simulation",
+    "Sweep",
     "attractor",
     "available_backends",
     "check",
@@ -58,14 +76,15 @@ _HOMES = {
     "models": "model.catalog",
     "read": "results.reading",
 }
-"""The module of each name that is not a study."""
+"""The module of each name that is not a study or a kind of result."""
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'bifkit' has no attribute {name!r}")
-        return getattr(import_module(f"bifkit.{_HOMES.get(name, f'studies.{name}')}"), name)
+        usual = f"studies.{name}" if name.islower() else f"results.{name.lower()}"
+        return getattr(import_module(f"bifkit.{_HOMES.get(name, usual)}"), name)
 
 
 def __dir__() -> list[str]:

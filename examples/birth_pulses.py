@@ -44,7 +44,9 @@ def main() -> None:
         forms = {"population": "b0", "infection": infection, "flip": flip}
         exact = bifkit.sweep(model, rows=[{"b": 3}], measure=list(forms.values())).rows[0].values
         # At b = 3 the infection-free solution is analysed. It is born from the empty one.
-        empty = bifkit.diagram(model.near(S=0, I=0, R=0), {"b": (1, 3)}, depth=0)
+        empty = bifkit.diagram(
+            model.replace(equilibrium={"S": 0, "I": 0, "R": 0}), {"b": (1, 3)}, depth=0
+        )
         free = bifkit.diagram(model, {"b": (3, high)}, depth=0)
         found = sorted(point.parameters["b"] for point in (*empty.points, *free.points))
         orbits = bifkit.attractor(model, {"b": (1, high, 300)}, transient=100, samples=30)

@@ -22,7 +22,7 @@ def print_numbers(model: bifkit.Model) -> None:
 def draw_examples(model: bifkit.Model) -> None:
     cases = {name: model.set(**values) for name, values in EXAMPLES.items()}
     # From the paper's start the second example drives S below zero, and never settles.
-    near = bifkit.Model.from_dict({**cases["Second example"].to_dict(), "initial": NEAR})
+    near = cases["Second example"].replace(initial=NEAR)
     cases["Second example, from a nearer start"] = near
     figure, rows = plt.subplots(3, 2, figsize=(10, 8), width_ratios=(5, 3), layout="constrained")
     for (series, portrait), (name, case) in zip(rows, cases.items(), strict=True):

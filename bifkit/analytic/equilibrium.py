@@ -11,10 +11,10 @@ from flint import arb, arb_mat
 
 from bifkit.analytic.balls import Ball, NotApplicable, Program, exact, to_float
 from bifkit.arrays import Floats
-from bifkit.model.algebra import Expr
 from bifkit.model.equations import Equations
-from bifkit.model.laws import Laws
-from bifkit.model.terms import Terms
+from bifkit.model.language.algebra import Expr
+from bifkit.model.structure.laws import Laws
+from bifkit.model.structure.terms import Terms
 
 _CONVERGED = 1e-35
 _RADIUS = 1e-40

@@ -10,9 +10,9 @@ from bifkit.analytic.balls import Ball, NotApplicable, exact, to_float
 from bifkit.analytic.equilibrium import Lost, Rest, solve
 from bifkit.analytic.frozen import Equation, count_unstable
 from bifkit.arrays import Floats
-from bifkit.model.algebra import evaluate
-from bifkit.model.laws import Laws
+from bifkit.model.language.algebra import evaluate
 from bifkit.model.model import Model
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 
 _HIGHEST_POWER = 24

@@ -17,7 +17,7 @@ from bifkit.backends.protocol import (
 )
 from bifkit.backends.source import Dialect, Writer, block
 from bifkit.backends.steady import Reduced, read_json
-from bifkit.model.algebra import Expr
+from bifkit.model.language.algebra import Expr
 
 _VARIABLE = "BIFKIT_DDEBIFTOOL"
 _OCTAVE = Dialect("{}^{}", "merge(({}) >= 0, {}, {})")

@@ -11,11 +11,11 @@ from bifkit.backends.protocol import (
     SimulationRequest,
     Trajectory,
 )
-from bifkit.continuation import export
+from bifkit.continuation.branching import records
+from bifkit.continuation.branching.resuming import revived
+from bifkit.continuation.branching.tree import Tree, planted
+from bifkit.continuation.core.problem import Point
 from bifkit.continuation.curves.plane import Plane
-from bifkit.continuation.problem import Point
-from bifkit.continuation.resuming import revived
-from bifkit.continuation.tree import Tree, planted
 from bifkit.model.system import System
 from bifkit.results.diagram import Samples
 from bifkit.settings import TOLERANCES
@@ -45,7 +45,7 @@ class Native(Backend):
         names = list(request.vary)
 
         def progress(point: Point) -> None:
-            place = export.place(names, point) if len(point.parameters) == len(names) else "a line"
+            place = records.place(names, point) if len(point.parameters) == len(names) else "a line"
             request.progress(f"{point.problem.kind} branch at {place}")
 
         samples = None
@@ -61,8 +61,8 @@ class Native(Backend):
             tree, warnings = plane.found, list(dict.fromkeys(plane.warnings))
             *places, stable = np.reshape(plane.samples, (-1, 3)).T
             samples = Samples(parameters=dict(zip(names, places, strict=True)), stable=stable > 0)
-        branches, points = export.records(tree, request.model, names)
-        warnings += export.warnings(tree, names)
+        branches, points = records.branches_and_points(tree, request.model, names)
+        warnings += records.warnings(tree, names)
         return Continuation(
             branches,
             points,
@@ -70,7 +70,7 @@ class Native(Backend):
             {},
             samples,
             tree.interrupted,
-            tuple(export.cascades(tree, points)),
+            tuple(records.cascades(tree, points)),
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bifkit.arrays import Floats
-from bifkit.continuation.choice import Choice
+from bifkit.continuation.choosing.choice import Choice
 from bifkit.errors import BackendError
 from bifkit.model.model import Model
 from bifkit.model.system import System
@@ -67,7 +67,7 @@ class Continuation:
     points: tuple[SpecialPoint, ...]
     warnings: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
-    samples: Samples | None = None
+    stability: Samples | None = None
     interrupted: bool = False
     cascades: tuple[Cascade, ...] = ()
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bifkit.backends.native import Native
 from bifkit.backends.protocol import Backend
 from bifkit.errors import BackendError
-from bifkit.model.text import quoted, suggestion
+from bifkit.model.language.text import quoted, suggestion
 
 
 class Availability(NamedTuple):

@@ -15,7 +15,7 @@ from string import Template
 import numpy as np
 import symengine as se
 
-from bifkit.model.algebra import TIME, Expr, to_float
+from bifkit.model.language.algebra import TIME, Expr, to_float
 from bifkit.model.model import Model, symbolic
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)

@@ -12,9 +12,9 @@ import symengine as se
 from bifkit.arrays import Floats
 from bifkit.backends.protocol import Continuation, DiagramRequest
 from bifkit.errors import BackendError, ToolFailure
-from bifkit.model.algebra import Expr
-from bifkit.model.field import Field
-from bifkit.model.laws import Laws
+from bifkit.model.compiled.field import Field
+from bifkit.model.language.algebra import Expr
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 from bifkit.results.diagram import Branch, SpecialPoint
 from bifkit.results.wording import listing
@@ -134,7 +134,7 @@ class Reduced:
             state=named(states[0]),
             omega=row.get("omega") or None,
             crossing=row.get("crossing") or None,
-            error=row.get("error"),
+            uncertainty=row.get("error"),
             period=self._period(row),
             min=named(states.min(axis=0)) if "profile" in row else None,
             max=named(states.max(axis=0)) if "profile" in row else None,

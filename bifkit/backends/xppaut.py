@@ -20,7 +20,7 @@ from bifkit.backends.protocol import (
 )
 from bifkit.backends.source import Dialect, Writer
 from bifkit.errors import BackendError
-from bifkit.model.algebra import TIME, Expr
+from bifkit.model.language.algebra import TIME, Expr
 from bifkit.model.model import Model, symbolic
 from bifkit.model.system import System
 

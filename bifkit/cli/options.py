@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import bifkit
-from bifkit.errors import InputError
+from bifkit.errors import BackendError, InputError
 
 if TYPE_CHECKING:
     from bifkit.model.model import Model
@@ -43,6 +43,7 @@ Range = Annotated[
 Backend = Annotated[
     str, typer.Option(metavar="NAME", help="The tool that does the work; see bifkit backends.")
 ]
+Native = Annotated[str, typer.Option("--backend", metavar="NAME", help="Only native does this.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the figure (.png, .svg or .pdf).")
@@ -51,7 +52,7 @@ Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result
 
 
 def _pairs(items: list[str] | None, option: str, example: str) -> dict[str, str]:
-    from bifkit.model.text import Text, quoted
+    from bifkit.model.language.text import Text, quoted
 
     pairs: dict[str, str] = {}
     for item in items or ():
@@ -82,6 +83,16 @@ def is_saved(name: str) -> bool:
     return Path(name).suffix.lower() == ".json"
 
 
+def native_only(backend: str, command: str) -> None:
+    """Refuse, by name, any other back end for a command that only bifkit's own engine does."""
+    if backend != "native":
+        from bifkit.backends.registry import find
+
+        raise BackendError(
+            f"the back end {find(backend).name} cannot do {command}; only native can"
+        )
+
+
 def ends_from(text: str | None) -> list[str] | None:
     """The two ends of `--range`."""
     if text is not None and text.count(":") != 1:
@@ -99,12 +110,12 @@ def model_from(
     if not equilibrium:
         return model
     wanted = [i if "=" in i else i.replace(">", "=>").replace("<", "=<") for i in equilibrium]
-    return model.near(_pairs(wanted, "--equilibrium", "I=0"))
+    return model.replace(equilibrium=_pairs(wanted, "--equilibrium", "I=0"))
 
 
 def ranges_from(items: list[str] | None, *, counted: bool = False) -> dict[str, list[str] | None]:
     """The ranges of `--vary`, which may end in a count if `counted`; a name alone has none."""
-    from bifkit.model.text import Text, quoted
+    from bifkit.model.language.text import Text, quoted
 
     ranges: dict[str, list[str] | None] = {}
     for item in items or ():

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from bifkit.errors import InputError
+from bifkit.model.language.tables import read_tables
+from bifkit.model.language.text import quoted, read_text, suggestion
 from bifkit.model.model import Model
-from bifkit.model.tables import read_tables
-from bifkit.model.text import quoted, read_text, suggestion
 from bifkit.model.xpp.reader import read_ode
 
 

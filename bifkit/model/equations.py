@@ -9,10 +9,10 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Ints
-from bifkit.model.algebra import TIME, Expr, Translator, evaluate
-from bifkit.model.entries import Frozen, Pulse
-from bifkit.model.field import Field
-from bifkit.model.text import error_at
+from bifkit.model.compiled.field import Field
+from bifkit.model.language.algebra import TIME, Expr, Translator, evaluate
+from bifkit.model.language.entries import Frozen, Pulse
+from bifkit.model.language.text import error_at
 
 
 class Equations:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from bifkit.errors import InputError
-from bifkit.model import entries
-from bifkit.model.algebra import evaluate
-from bifkit.model.entries import Claim, Frozen, Pulse
 from bifkit.model.equations import Equations, translate
-from bifkit.model.syntax import FUNCTION_NAMES
-from bifkit.model.text import error_at, part, quoted
+from bifkit.model.language import entries
+from bifkit.model.language.algebra import evaluate
+from bifkit.model.language.entries import Claim, Frozen, Pulse
+from bifkit.model.language.syntax import FUNCTION_NAMES
+from bifkit.model.language.text import error_at, part, quoted, suggestion
 from bifkit.settings import LIMITS
 
 Value = float | str
@@ -128,23 +128,17 @@ class Model:
             self.parameters,
             "parameter",
         )
-        model = self._with(parameters=Frozen({**self.parameters, **changes}))
+        model = copy.copy(self)
+        vars(model).update(parameters=Frozen({**self.parameters, **changes}))
         _check_values(model)
         return model
 
-    def near(self, values: Mapping[str, Value] | None = None, /, **more: Value) -> Self:
-        """A copy whose `[equilibrium]` is replaced: rough values, or `"> 0"`, for some states."""
-        wanted = entries.table(
-            {**(values or {}), **more}, "the equilibrium", entries.expression, self.states, "state"
-        )
-        model = self._with(equilibrium=wanted)
-        wanted_state(model)
-        return model
-
-    def _with(self, **changes: object) -> Self:
-        model = copy.copy(self)
-        vars(model).update(changes)
-        return model
+    def replace(self, **tables: Any) -> Self:
+        """A copy in which whole tables are replaced, as in `replace(equilibrium={"I": 0})`."""
+        if unknown := tables.keys() - vars(self).keys():
+            name = min(unknown)
+            raise InputError(f"a model has no {quoted(name)}{suggestion(name, vars(self))}")
+        return type(self)(**vars(self) | tables)
 
     def to_dict(self) -> dict[str, Any]:
         """The tables of the model's file, as plain data."""

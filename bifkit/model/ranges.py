@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bifkit.errors import InputError
-from bifkit.model import entries
+from bifkit.model.language import entries
+from bifkit.model.language.text import quoted, spell, suggestion
 from bifkit.model.model import Model, Value, interval, symbolic
 from bifkit.model.system import System
-from bifkit.model.text import quoted, spell, suggestion
 from bifkit.settings import LIMITS
 
 Vary = Mapping[str, Sequence[Value] | None] | Sequence[str] | str | None

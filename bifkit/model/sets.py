@@ -12,9 +12,9 @@ import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.errors import InputError
-from bifkit.model import entries
+from bifkit.model.language import entries
+from bifkit.model.language.text import Text, error_at, quoted, read_text, spell, suggestion
 from bifkit.model.model import Model
-from bifkit.model.text import Text, error_at, quoted, read_text, spell, suggestion
 from bifkit.settings import LIMITS
 
 Sets = str | os.PathLike[str] | Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]

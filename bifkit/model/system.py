@@ -10,9 +10,9 @@ import numpy as np
 
 from bifkit.arrays import Bools, Floats
 from bifkit.errors import InputError
-from bifkit.model.algebra import evaluate
+from bifkit.model.language.algebra import evaluate
+from bifkit.model.language.text import error_at
 from bifkit.model.model import Model, symbolic
-from bifkit.model.text import error_at
 
 _MOST_PULSES_IN_PERIOD = 1000
 
@@ -89,7 +89,7 @@ class System:
     def inputs(self, taps: Floats, p: Floats, t: float | Floats = 0.0) -> Floats:
         """The input vectors of the compiled functions."""
         if taps.ndim == 1:
-            return np.concatenate((taps, (t,), p))
+            return np.concatenate((taps, np.array([t]), p))
         inputs = np.empty((*taps.shape[:-1], self.taps + 1 + p.shape[-1]))
         inputs[..., : self.taps] = taps
         inputs[..., self.taps] = t

@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 class Attractor(Result):
     """For each value of the parameter: samples of each state, and the largest Lyapunov exponent.
 
-    The exponent is per unit time. Where a run failed, `diverged` says how and there are no samples.
+    The exponent is per unit time. Where a run failed, `error` says how and there are no samples.
     """
 
     kind: ClassVar[str] = "attractor"
     parameters: Mapping[str, Floats]
     samples: Mapping[str, tuple[Floats, ...]]
     lyapunov: Floats
-    diverged: tuple[str | None, ...]
+    error: tuple[str | None, ...]
     diagram: Diagram | None = None
     interrupted: bool = False
 
@@ -42,13 +42,13 @@ class Attractor(Result):
 
     def table(self) -> Table:
         """One row for each sample of each state, or for each value that has none."""
-        return [*self.parameters, "lyapunov", "state", "sample", "diverged"], self._rows()
+        return [*self.parameters, "lyapunov", "state", "sample", "error"], self._rows()
 
     def _rows(self) -> Iterator[list[Any]]:
         (grid,) = self.parameters.values()
         for k, value in enumerate(grid):
-            if self.diverged[k]:
-                yield [value, None, None, None, self.diverged[k]]
+            if self.error[k]:
+                yield [value, None, None, None, self.error[k]]
             for name, samples in self.samples.items():
                 yield from ([value, self.lyapunov[k], name, sample, None] for sample in samples[k])
 

@@ -36,7 +36,7 @@ class Branch(Record):
     ends: tuple[str, str]
     multiplier: Floats | None = None
     """Of a cycle: the largest modulus of a multiplier but the trivial one; 0 if below 0.04."""
-    multiplier_error: Floats | None = None
+    multiplier_uncertainty: Floats | None = None
     """Of a cycle: the distance of the trivial multiplier from 1."""
     profile_times: Floats | None = None
     profiles: Mapping[str, Floats] | None = None
@@ -61,7 +61,7 @@ class Branch(Record):
 class SpecialPoint(Record):
     """A bifurcation. `crossing` is 1 if the count of unstable roots rises with the parameter.
 
-    `error` is the error in the parameter that a back end's approximation leaves, if it reports one.
+    `uncertainty` is what a back end's approximation leaves in the parameter, if it says.
     """
 
     type: str
@@ -77,7 +77,7 @@ class SpecialPoint(Record):
     period: float | None = None
     min: Mapping[str, float] | None = None
     max: Mapping[str, float] | None = None
-    error: float | None = None
+    uncertainty: float | None = None
 
 
 @record
@@ -108,7 +108,7 @@ class Diagram(Result):
     conserved: tuple[str, ...] = ()
     branches: tuple[Branch, ...]
     points: tuple[SpecialPoint, ...]
-    samples: Samples | None = None
+    stability: Samples | None = None
     cascades: tuple[Cascade, ...] = ()
     interrupted: bool = False
 
@@ -157,7 +157,7 @@ class Diagram(Result):
 
     def model_at(self, point: SpecialPoint) -> Model:
         """The model with the parameters of a special point, analysed at the state nearest to it."""
-        return self.model.set(point.parameters).near(point.state)
+        return self.model.set(point.parameters).replace(equilibrium=point.state)
 
     def _overview(self) -> Table:
         header = ["point", "branch", *self.settings["vary"], "omega", "period", "criticality"]

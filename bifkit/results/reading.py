@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from bifkit.errors import InputError
-from bifkit.model.text import quoted
+from bifkit.model.language.text import quoted
 from bifkit.results.attractor import Attractor
 from bifkit.results.check import Check
 from bifkit.results.diagram import Diagram

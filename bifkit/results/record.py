@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
-from bifkit.model.entries import Frozen
+from bifkit.model.language.entries import Frozen
 from bifkit.model.model import Model
 
 R = TypeVar("R")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @record
 class Effect(Record):
-    """The derivative by one parameter, and its estimated `error`.
+    """The derivative by one parameter, and its estimated `uncertainty`.
 
     The elasticity is the change in per cent for one per cent of the parameter.
     """
@@ -21,7 +21,7 @@ class Effect(Record):
     parameter: str
     derivative: float | None
     elasticity: float | None
-    error: float | None
+    uncertainty: float | None
 
 
 @record
@@ -53,10 +53,10 @@ class Sensitivity(Result):
         """One row for each parameter."""
         values = self.model.parameters
         rows = (
-            (e.parameter, values[e.parameter], e.derivative, e.elasticity, e.error)
+            (e.parameter, values[e.parameter], e.derivative, e.elasticity, e.uncertainty)
             for e in self.effects
         )
-        return ["parameter", "value", "derivative", "elasticity", "error"], rows
+        return ["parameter", "value", "derivative", "elasticity", "uncertainty"], rows
 
     def __repr__(self) -> str:
         parts = [f"{e.parameter} {e.elasticity:+.3g}" for e in self.effects[:5] if e.elasticity]

@@ -8,10 +8,10 @@ import symengine as se
 
 from bifkit.arrays import Bools, Floats
 from bifkit.errors import NumericsError
-from bifkit.model.absence import Absence
-from bifkit.model.algebra import TIME, Expr
+from bifkit.model.compiled.field import Field
 from bifkit.model.equations import Equations
-from bifkit.model.field import Field
+from bifkit.model.language.algebra import TIME, Expr
+from bifkit.model.structure.absence import Absence
 from bifkit.model.system import System
 from bifkit.settings import TOLERANCES
 from bifkit.simulation.run import TINY, Run, Stalled, TooStiff, new_work, no_output

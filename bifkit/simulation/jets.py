@@ -6,9 +6,9 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Floats
-from bifkit.model.algebra import TIME, Expr
+from bifkit.model.compiled.field import Field
 from bifkit.model.equations import Equations
-from bifkit.model.field import Field
+from bifkit.model.language.algebra import TIME, Expr
 from bifkit.model.system import System
 from bifkit.simulation.flow import STEP_BUDGET, Carrier, plan_of
 

@@ -8,12 +8,12 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Bools, Floats
-from bifkit.model.absence import Absence
-from bifkit.model.algebra import TIME, Expr
+from bifkit.model.compiled.field import Field
+from bifkit.model.compiled.jit import kernel
 from bifkit.model.equations import Equations
-from bifkit.model.field import Field
-from bifkit.model.jit import kernel
-from bifkit.model.laws import Laws
+from bifkit.model.language.algebra import TIME, Expr
+from bifkit.model.structure.absence import Absence
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 from bifkit.simulation import stepping
 from bifkit.simulation.run import TINY, echoes, new_work, no_output, sized_tolerances

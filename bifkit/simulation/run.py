@@ -4,7 +4,7 @@ import numpy as np
 
 from bifkit.arrays import Bools, Floats
 from bifkit.errors import InputError, NumericsError
-from bifkit.model.absence import Absence
+from bifkit.model.structure.absence import Absence
 from bifkit.model.system import System, pulse_times
 from bifkit.settings import LIMITS
 from bifkit.simulation import stepping

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifkit.arrays import Bools, Floats, Ints
-from bifkit.model.jit import call, combination, inlined, inner, kernel
+from bifkit.model.compiled.jit import call, combination, inlined, inner, kernel
 from bifkit.simulation.tableau import DENSE, ERRORS, NODES, STAGES
 
 _stage_sum, _error_sum, _dense_sum = map(combination, (STAGES, ERRORS, DENSE))

@@ -9,8 +9,8 @@ import numpy as np
 from bifkit.arrays import Floats
 from bifkit.errors import InputError
 from bifkit.model.catalog import as_model
-from bifkit.model.laws import Laws
 from bifkit.model.ranges import Vary, counted
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 from bifkit.results.attractor import Attractor
 from bifkit.settings import LIMITS, TOLERANCES
@@ -85,7 +85,7 @@ def attractor(
                 s: tuple(orbit.samples[i] for orbit in orbits) for i, s in enumerate(model.states)
             },
             lyapunov=np.array([orbit.lyapunov for orbit in orbits]),
-            diverged=tuple(orbit.failure for orbit in orbits),
+            error=tuple(orbit.failure for orbit in orbits),
             diagram=diagram(model, {name: limits}) if branches and not interrupted else None,
             interrupted=interrupted,
         )

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from bifkit.backends.registry import find
 from bifkit.errors import BackendError, BifkitError
-from bifkit.model import entries, ranges
+from bifkit.model import ranges
 from bifkit.model.catalog import as_model
-from bifkit.model.entries import Claim
+from bifkit.model.language import entries
+from bifkit.model.language.entries import Claim
+from bifkit.model.language.text import error_at
 from bifkit.model.model import Model, constant, interval
-from bifkit.model.text import error_at
 from bifkit.results.check import Check, Crosscheck, Verdict
 from bifkit.settings import TOLERANCES
 from bifkit.studies.claims.causes import cause_of
@@ -125,7 +126,7 @@ class _Case:
     def __init__(self, model: Model, claim: Claim, variants: dict[Model, Evidence]) -> None:
         self.claim = claim
         varied = model.set(claim.set)
-        varied = varied.near(claim.equilibrium) if claim.equilibrium else varied
+        varied = varied.replace(equilibrium=claim.equilibrium) if claim.equilibrium else varied
         self.changes = {name: varied.parameters[name] for name in claim.set}
         self.evidence = variants.setdefault(
             varied, Evidence(varied, self.changes, variants[model].tools)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from bifkit.backends.protocol import DiagramRequest
 from bifkit.backends.registry import find
-from bifkit.continuation.choice import choose
-from bifkit.continuation.resuming import way_to
+from bifkit.continuation.branching.resuming import way_to
+from bifkit.continuation.choosing.choice import choose
 from bifkit.errors import InputError, NumericsError
 from bifkit.model.catalog import as_model
 from bifkit.model.model import Model
@@ -65,7 +65,7 @@ def diagram(
             branches=found.branches,
             points=found.points,
             cascades=found.cascades,
-            samples=found.samples,
+            stability=found.stability,
             interrupted=found.interrupted,
             **choice.summary,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from bifkit.analytic.balls import NotApplicable
 from bifkit.analytic.thresholds import Thresholds, thresholds
-from bifkit.continuation.choice import Choice, choose
+from bifkit.continuation.choosing.choice import Choice, choose
 from bifkit.errors import InputError
 from bifkit.model.catalog import as_model
 from bifkit.model.model import Model

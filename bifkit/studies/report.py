@@ -80,4 +80,4 @@ def _both_sides(traced: Diagram) -> Iterator[Exhibit]:
 def _disturbed(model: Model, point: SpecialPoint) -> Model:
     """The model started 5 % of the way from the point to its own start, which keeps totals."""
     start = {s: f"0.95*({x!r}) + 0.05*({model.initial[s]})" for s, x in point.state.items()}
-    return Model.from_dict(model.to_dict() | {"initial": start, "history": {}})
+    return model.replace(initial=start, history={})

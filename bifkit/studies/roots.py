@@ -1,6 +1,6 @@
 """The steady state and its stability."""
 
-from bifkit.continuation.choice import choose
+from bifkit.continuation.choosing.choice import choose
 from bifkit.model.catalog import as_model
 from bifkit.model.system import System
 from bifkit.results.roots import Roots

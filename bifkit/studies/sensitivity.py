@@ -7,8 +7,9 @@ import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.errors import InputError, NumericsError
-from bifkit.model import entries, ranges
+from bifkit.model import ranges
 from bifkit.model.catalog import as_model
+from bifkit.model.language import entries
 from bifkit.model.model import Value
 from bifkit.results.sensitivity import Effect, Sensitivity
 from bifkit.studies.common import ModelLike, announced, progress
@@ -98,6 +99,6 @@ def _effect(job: Job, own: Floats, k: int, value: float) -> Effect:
                 slope = 0.0 if abs(slope) < noise else slope
                 elasticity = slope * own[k] / value + 0.0 if value else None
                 return Effect(
-                    parameter=name, derivative=slope, elasticity=elasticity, error=gap + noise
+                    parameter=name, derivative=slope, elasticity=elasticity, uncertainty=gap + noise
                 )
-    return Effect(parameter=name, derivative=None, elasticity=None, error=None)
+    return Effect(parameter=name, derivative=None, elasticity=None, uncertainty=None)

@@ -6,7 +6,7 @@ from cases import model
 
 import bifkit
 from bifkit.analytic.derivation.symbols import OutOfTime, time_limit
-from bifkit.model.algebra import Translator
+from bifkit.model.language.algebra import Translator
 
 
 def lines(result):

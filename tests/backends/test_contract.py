@@ -163,7 +163,7 @@ def test_pycont_reports_the_error_of_its_reduction():
     diagram = bifkit.diagram("hutchinson", depth=0, backend="pycont")
     (point,) = diagram.points
     assert diagram.settings["nodes"] >= 6
-    assert abs(point.parameters["tau"] - math.pi / 2) <= point.error + 1e-8 < 1e-6
+    assert abs(point.parameters["tau"] - math.pi / 2) <= point.uncertainty + 1e-8 < 1e-6
 
 
 @pytest.mark.parametrize("name", [name for name in TRACERS if name != "native"])

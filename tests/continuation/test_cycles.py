@@ -25,7 +25,7 @@ def test_the_logistic_sir_cycle_matches_ddebiftool():
     assert (cycles.type, cycles.parent, cycles.ends) == ("cycle", 0, ("hopf", "range"))
     found = [cycles.period[-1], cycles.min["I"][-1], cycles.max["I"][-1], cycles.multiplier[-1]]
     assert found == pytest.approx([45.401812, 5.699566, 20.771268, 0.702177], abs=1e-6)
-    assert cycles.multiplier_error[-1] < 1e-6
+    assert cycles.multiplier_uncertainty[-1] < 1e-6
     assert not cycles.unstable.any()
     t, states = cycles.profile(-1)
     assert (t[0], t[-1], states["I"][0]) == (0, cycles.period[-1], pytest.approx(states["I"][-1]))

@@ -99,10 +99,10 @@ def test_multipliers(b, multipliers):
 def test_equilibrium_picks_the_state():
     sir = bifkit.load("logistic_sir")
     assert bifkit.roots(sir).others == ({"S": pytest.approx(10.78), "I": 0}, {"S": 0, "I": 0})
-    assert bifkit.roots(sir.near(I=0)).state["S"] == pytest.approx(10.78)
-    assert bifkit.roots(sir.near(S=1, I=0)).state == {"S": 0, "I": 0}
+    assert bifkit.roots(sir.replace(equilibrium={"I": 0})).state["S"] == pytest.approx(10.78)
+    assert bifkit.roots(sir.replace(equilibrium={"S": 1, "I": 0})).state == {"S": 0, "I": 0}
     with pytest.raises(bifkit.NumericsError, match="no steady state meets"):
-        bifkit.roots(sir.set(beta=0.01).near(I="> 0"))
+        bifkit.roots(sir.set(beta=0.01).replace(equilibrium={"I": "> 0"}))
 
 
 def test_the_nearer_of_two_stable_states_is_chosen():

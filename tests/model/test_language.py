@@ -8,8 +8,8 @@ from cases import model
 
 import bifkit
 from bifkit.model.catalog import bundled_files
+from bifkit.model.language.tables import read_tables
 from bifkit.model.system import System
-from bifkit.model.tables import read_tables
 
 
 def rate(text, **parameters):

@@ -3,7 +3,7 @@ import pytest
 from cases import fixed_immunity, model, values
 
 import bifkit
-from bifkit.model.laws import Laws
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 
 

@@ -99,7 +99,7 @@ def test_a_start_that_is_zero_but_for_rounding_sets_no_scale():
     equations = {f"x{k}": f"-x{k} - 2*tanh(x{(k + 1) % 4}(t - 1)) + 0.1" for k in range(4)}
     for tiny in (3e-17, 1e-13):
         ring = model(equations, {"x0": 0.5, "x1": tiny, "x2": 0.5, "x3": 0.4})
-        assert bifkit.roots(ring.near(dict.fromkeys(equations, 0))).unstable == 3
+        assert bifkit.roots(ring.replace(equilibrium=dict.fromkeys(equations, 0))).unstable == 3
 
 
 def test_a_range_is_not_taken_for_a_difference():

@@ -11,9 +11,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import bifkit
-from bifkit.model.syntax import parse
+from bifkit.model.language.syntax import parse
+from bifkit.model.language.tables import read_tables
 from bifkit.model.system import System
-from bifkit.model.tables import read_tables
 from bifkit.model.xpp.reader import read_ode
 from bifkit.studies.claims.language import read_statement
 

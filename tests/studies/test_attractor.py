@@ -35,7 +35,7 @@ def test_the_exponent_converges_to_that_of_the_logistic_map():
 
 def test_a_value_that_diverges_is_marked_and_the_rest_go_on(tmp_path):
     result = bifkit.attractor("pulse_sir", {"b": (6, 20, 3)}, branches=False)
-    assert [reason is None for reason in result.diverged] == [True, False, False]
+    assert [reason is None for reason in result.error] == [True, False, False]
     assert (len(result.samples["S"][2]), result.to_dict()["lyapunov"][2]) == (0, None)
     assert "diverges" in result.warnings[0]
     assert "no result" in [text.get_text() for text in result.figure().axes[0].texts]

@@ -18,7 +18,7 @@ def test_elasticities_of_a_critical_delay_match_its_formula():
         square, delay = b**2 - a**2, math.acos(-a / b) / math.sqrt(b**2 - a**2)
         exact = {"a": (1 + a * delay) / square, "b": -(a / b + b * delay) / square, "c": 0}
         assert {e.parameter: e.derivative for e in found.effects} == pytest.approx(exact, rel=1e-8)
-        assert all(abs(e.derivative - exact[e.parameter]) <= e.error for e in found.effects)
+        assert all(abs(e.derivative - exact[e.parameter]) <= e.uncertainty for e in found.effects)
         assert found.effects[0].elasticity == pytest.approx(exact["b"] * b / delay, rel=1e-8)
 
 

@@ -154,3 +154,10 @@ def test_bad_input_is_refused_before_any_work(arguments, cause):
         bifkit.sweep(
             "siri", **{"vary": {"beta": (0.01, 0.02, 2)}, "measure": "hopf(tau)"} | arguments
         )
+
+
+def test_a_model_with_its_states_in_another_order_is_not_mistaken_for_it():
+    equations = {"x": "a - x", "y": "2*a - y"}
+    for order in ("xy", "yx"):
+        subject = model({name: equations[name] for name in order}, {"x": 1, "y": 1}, a=1)
+        assert list(bifkit.sweep(subject, {"a": (1, 2, 2)}, "y").values["y"]) == [2, 4]

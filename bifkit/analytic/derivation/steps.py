@@ -12,8 +12,8 @@ from bifkit.analytic.derivation import states
 from bifkit.analytic.derivation.symbols import LAMBDA, Formula, OutOfTime, symbolic_of, time_limit
 from bifkit.analytic.family import Family, rest_of
 from bifkit.arrays import Floats
-from bifkit.model.laws import Laws
 from bifkit.model.model import Model
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 from bifkit.results.formula import Line, Step
 

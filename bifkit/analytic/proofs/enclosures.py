@@ -10,8 +10,8 @@ from flint import arb, arb_mat
 
 from bifkit.analytic.balls import Ball, NotApplicable, Program, exact
 from bifkit.arrays import Floats
-from bifkit.model.algebra import Expr
-from bifkit.model.laws import Laws
+from bifkit.model.language.algebra import Expr
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 
 _RADIUS = 1e-35

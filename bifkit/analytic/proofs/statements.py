@@ -8,9 +8,9 @@ from bifkit.analytic.proofs import enclosures
 from bifkit.analytic.proofs.enclosures import NotProved, decimals
 from bifkit.analytic.proofs.exclusion import Axis, stable_without_delay
 from bifkit.arrays import Floats
-from bifkit.model.algebra import Expr
-from bifkit.model.laws import Laws
+from bifkit.model.language.algebra import Expr
 from bifkit.model.model import Model
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 
 _MOST_STATES = 20

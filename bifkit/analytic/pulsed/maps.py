@@ -14,7 +14,7 @@ import sympy as sp
 
 from bifkit.analytic.pulsed import flows
 from bifkit.analytic.pulsed.flows import Formula, NoClosedForm, Series
-from bifkit.model.absence import Absence
+from bifkit.model.structure.absence import Absence
 from bifkit.model.system import System
 
 MOST_STATES = 8

@@ -27,13 +27,14 @@ def simulate(
     ] = None,
     backend: options.Backend = "native",
     changes: options.Set = None,
+    equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     plot: options.Plot = None,
     out: options.Out = None,
 ) -> int:
     """Compute a time series."""
     output = Output(json, plot, out)
-    chosen = options.model_from(model, changes)
+    chosen = options.model_from(model, changes, equilibrium)
     result = bifkit.simulate(chosen, until, step=step, rtol=rtol, atol=atol, backend=backend)
     output.deliver(result, brief=bool(plot or out))
     return UNSETTLED if result.error else 0
@@ -50,6 +51,7 @@ def attractor(
     branches: Annotated[
         bool, typer.Option("--branches", help="Draw the continued branches too.")
     ] = False,
+    backend: options.Native = "native",
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -57,6 +59,7 @@ def attractor(
     out: options.Out = None,
 ) -> int:
     """Draw the orbit diagram by simulation, with the Lyapunov exponent."""
+    options.native_only(backend, "attractor")
     output = Output(json, plot, out)
     chosen = options.model_from(model, changes, equilibrium)
     ranges = options.ranges_from(options.spelled(model, chosen, vary), counted=True)
@@ -64,7 +67,7 @@ def attractor(
         chosen, ranges, transient=transient, samples=samples, branches=branches
     )
     output.deliver(result, f"{Path(model).stem}-attractor")
-    return UNSETTLED if result.interrupted or all(result.diverged) else 0
+    return UNSETTLED if result.interrupted or all(result.error) else 0
 
 
 def sweep(
@@ -87,6 +90,7 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    backend: options.Native = "native",
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -97,6 +101,7 @@ def sweep(
 
     With --out, the same command goes on from where an interrupted sweep stopped.
     """
+    options.native_only(backend, "sweep")
     output = Output(json, plot)
     chosen = options.model_from(model, changes, equilibrium)
     result = bifkit.sweep(

@@ -3,7 +3,7 @@
 import logging
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,9 +11,6 @@ import bifkit
 from bifkit.cli import options
 from bifkit.cli.output import REFUTED, UNSETTLED, Output
 from bifkit.errors import InputError
-
-if TYPE_CHECKING:
-    from bifkit.results.diagram import Diagram
 
 
 def diagram(
@@ -47,11 +44,9 @@ def diagram(
     return 0 if result.complete else UNSETTLED
 
 
-def _earlier(name: str, *, changed: bool) -> "Diagram":
-    from bifkit.results.diagram import Diagram
-
+def _earlier(name: str, *, changed: bool) -> "bifkit.Diagram":
     saved = bifkit.read(name) if options.is_saved(name) else None
-    if changed or not isinstance(saved, Diagram):
+    if changed or not isinstance(saved, bifkit.Diagram):
         raise InputError("--start needs a saved diagram as MODEL, with no --set or --equilibrium")
     return saved
 
@@ -102,12 +97,14 @@ def formula(
     model: options.ModelName,
     vary: options.Vary = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print it as a LaTeX document.")] = False,
+    backend: options.Native = "native",
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Derive the critical delays, or a pulsed model's map in closed form."""
+    options.native_only(backend, "formula")
     output = Output(json, None, out)
     chosen = options.model_from(model, changes, equilibrium)
     if latex and json:
@@ -121,6 +118,7 @@ def formula(
 def roots(
     model: options.ModelName,
     count: Annotated[int, typer.Option(metavar="N", help="How many values to list.")] = 10,
+    backend: options.Native = "native",
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -128,6 +126,7 @@ def roots(
     out: options.Out = None,
 ) -> None:
     """Find the steady state and its rightmost roots or multipliers."""
+    options.native_only(backend, "roots")
     output = Output(json, plot, out)
     output.deliver(bifkit.roots(options.model_from(model, changes, equilibrium), count=count))
 
@@ -141,6 +140,7 @@ def sensitivity(
         ),
     ] = None,
     limits: options.Range = None,
+    backend: options.Native = "native",
     changes: options.Set = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
@@ -148,6 +148,7 @@ def sensitivity(
     out: options.Out = None,
 ) -> int:
     """Rank the parameters by how much they move a threshold."""
+    options.native_only(backend, "sensitivity")
     output = Output(json, plot, out)
     chosen = options.model_from(model, changes, equilibrium)
     texts = options.spelled(model, chosen, [] if measure is None else [measure])

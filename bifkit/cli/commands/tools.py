@@ -18,7 +18,7 @@ def models(
 ) -> None:
     """List the bundled models, or print one to copy from."""
     from bifkit.model.catalog import locate
-    from bifkit.model.text import read_text
+    from bifkit.model.language.text import read_text
 
     if json:
         found = {name: bifkit.load(name)} if name else bifkit.models()

@@ -52,7 +52,7 @@ def show_diagram(result: Diagram) -> None:
                 *(str(index), p.type.replace("_", " "), str(p.branch)),
                 *(number(value, digits) for value in p.parameters.values()),
                 *(
-                    number(p.error, 1),
+                    number(p.uncertainty, 1),
                     number(p.omega, 8),
                     number(p.period, 7),
                     CROSSINGS[p.crossing],
@@ -60,7 +60,7 @@ def show_diagram(result: Diagram) -> None:
                 *((p.criticality or "") + l1, assignments(p.state)),
             ]
         )
-    columns = ["error", "ω", "period", f"as {names[0]} rises", "criticality", "state"]
+    columns = ["uncertainty", "ω", "period", f"as {names[0]} rises", "criticality", "state"]
     grid(["no.", "point", "branch", *names, *columns], rows)
     for cascade in result.cascades:
         ratios = ", ".join(number(ratio, 4) for ratio in cascade.ratios)

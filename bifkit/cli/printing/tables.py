@@ -29,7 +29,7 @@ def show_attractor(result: Attractor) -> None:
 
 
 def _behaviour(result: Attractor, index: int, floors: list[float]) -> str:
-    if result.diverged[index]:
+    if result.error[index]:
         return "no result"
     series = [samples[index] for samples in result.samples.values()]
     sizes = [np.abs(one).max() + floor for one, floor in zip(series, floors, strict=True)]

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifkit.continuation.core.events import Event, bifurcations, locate
+from bifkit.continuation.core.problem import Point
+from bifkit.continuation.core.stepper import Segment, Stuck
 from bifkit.continuation.curves.problem import Curve
-from bifkit.continuation.events import Event, bifurcations, locate
-from bifkit.continuation.problem import Point
-from bifkit.continuation.stepper import Segment, Stuck
 
 _SECOND_CROSSINGS = {
     ("hopf", "hopf"): "double_hopf",

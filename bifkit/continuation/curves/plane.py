@@ -9,15 +9,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bifkit.arrays import Floats
-from bifkit.continuation.choice import Choice, choose
+from bifkit.continuation.branching.tree import FIRST_STEP, Limb, Node, Tree, in_range, planted
+from bifkit.continuation.choosing.choice import Choice, choose
+from bifkit.continuation.core.events import Event
+from bifkit.continuation.core.problem import Axis, Point
+from bifkit.continuation.core.stepper import correct_at, inspect, unit
+from bifkit.continuation.core.tracing import Trace, Watch, same_solution, trace_both_ways
 from bifkit.continuation.curves.events import codimension_two
 from bifkit.continuation.curves.problem import Curve
-from bifkit.continuation.events import Event
-from bifkit.continuation.problem import Axis, Point
-from bifkit.continuation.steady import Setting, SteadyProblem
-from bifkit.continuation.stepper import correct_at, inspect, unit
-from bifkit.continuation.tracing import Trace, Watch, same_solution, trace_both_ways
-from bifkit.continuation.tree import FIRST_STEP, Limb, Node, Tree, in_range, planted
+from bifkit.continuation.steady.problem import Setting, SteadyProblem
 from bifkit.errors import BifkitError, NumericsError
 from bifkit.model.model import Model
 from bifkit.model.system import System

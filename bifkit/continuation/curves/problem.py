@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from bifkit.arrays import Complexes, Floats
-from bifkit.continuation.criticality import first_lyapunov_coefficient
-from bifkit.continuation.equilibria import Equilibria
-from bifkit.continuation.fixed_points import FixedPoints
-from bifkit.continuation.problem import Problem, Rebase, Solution
-from bifkit.continuation.spectrum import Spectrum
+from bifkit.continuation.branching.criticality import first_lyapunov_coefficient
+from bifkit.continuation.core.problem import Problem, Rebase, Solution
+from bifkit.continuation.core.spectrum import Spectrum
+from bifkit.continuation.steady.equilibria import Equilibria
+from bifkit.continuation.steady.fixed_points import FixedPoints
 
 _Known = dict[bytes, tuple[float, str]]
 """l₁ at the points of one curve, each of which is asked for it three times."""

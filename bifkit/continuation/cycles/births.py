@@ -3,11 +3,11 @@
 import numpy as np
 
 from bifkit.arrays import Bools, Floats
+from bifkit.continuation.core.problem import Point
+from bifkit.continuation.core.stepper import unit
 from bifkit.continuation.cycles.mesh import FEWEST_INTERVALS, Mesh
 from bifkit.continuation.cycles.problem import Cycles
-from bifkit.continuation.equilibria import Equilibria
-from bifkit.continuation.problem import Point
-from bifkit.continuation.stepper import unit
+from bifkit.continuation.steady.equilibria import Equilibria
 
 
 def from_hopf(problem: Equilibria, u: Floats, omega: float) -> Point:

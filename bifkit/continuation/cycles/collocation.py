@@ -12,7 +12,7 @@ import numpy as np
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.continuation.cycles.mesh import DEGREE, Mesh
-from bifkit.model.laws import Laws
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 
 _DENSE_UP_TO = 350

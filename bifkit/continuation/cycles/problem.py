@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 
 from bifkit.arrays import Bools, Complexes, Floats, Ints
+from bifkit.continuation.core.problem import Problem, Rebase, Solution
+from bifkit.continuation.core.spectrum import Spectrum
 from bifkit.continuation.cycles import floquet
 from bifkit.continuation.cycles.collocation import Collocation, Sparse, joined
 from bifkit.continuation.cycles.mesh import DEGREE, Mesh
-from bifkit.continuation.problem import Problem, Rebase, Solution
-from bifkit.continuation.roots import nearest
-from bifkit.continuation.spectrum import Spectrum
-from bifkit.continuation.steady import Setting
+from bifkit.continuation.steady.problem import Setting
+from bifkit.continuation.steady.roots import nearest
 
 _TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
 """The highest coefficient allowed in an interval, beside the amplitude. The error is far less."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bifkit.arrays import Bools, Floats
+from bifkit.continuation.core.problem import Point
+from bifkit.continuation.core.stepper import Stuck, unit
 from bifkit.continuation.periodic.layout import Layout
 from bifkit.continuation.periodic.problem import Periodic
-from bifkit.continuation.problem import Point
-from bifkit.continuation.steady import Setting
-from bifkit.continuation.stepper import Stuck, unit
+from bifkit.continuation.steady.problem import Setting
 from bifkit.errors import NumericsError
 from bifkit.settings import TOLERANCES
 from bifkit.simulation.run import Run

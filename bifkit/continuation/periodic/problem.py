@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 
 from bifkit.arrays import Bools, Complexes, Floats
+from bifkit.continuation.core.problem import Rebase, Solution
+from bifkit.continuation.core.spectrum import Spectrum
 from bifkit.continuation.cycles import floquet
 from bifkit.continuation.cycles.collocation import Collocation, Entries, Sparse, joined
 from bifkit.continuation.cycles.mesh import DEGREE
 from bifkit.continuation.periodic.layout import MARGIN, Layout
-from bifkit.continuation.problem import Rebase, Solution
-from bifkit.continuation.roots import nearest
-from bifkit.continuation.spectrum import Spectrum
-from bifkit.continuation.steady import Setting, SteadyProblem
+from bifkit.continuation.steady.problem import Setting, SteadyProblem
+from bifkit.continuation.steady.roots import nearest
 from bifkit.errors import NumericsError
 
 _ROUGHNESS = 5e-9

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from bifkit.errors import InputError
-from bifkit.model.algebra import factors_of
-from bifkit.model.text import error_at, quoted, suggestion
+from bifkit.model.language.algebra import factors_of
+from bifkit.model.language.text import error_at, quoted, suggestion
 from bifkit.settings import LIMITS
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"

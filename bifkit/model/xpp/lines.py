@@ -3,8 +3,16 @@
 import re
 from collections.abc import Iterator
 
-from bifkit.model.algebra import Translator, to_float
-from bifkit.model.text import RAISED, Text, error_at, plain_signs, raised_point, replaced, spell
+from bifkit.model.language.algebra import Translator, to_float
+from bifkit.model.language.text import (
+    RAISED,
+    Text,
+    error_at,
+    plain_signs,
+    raised_point,
+    replaced,
+    spell,
+)
 from bifkit.settings import LIMITS
 
 _COST_OF_A_LINE = 100

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from bifkit.model.language.syntax import FUNCTION_NAMES
+from bifkit.model.language.text import Text, error_at, part, quoted, replaced
 from bifkit.model.model import Model, symbolic
-from bifkit.model.syntax import FUNCTION_NAMES
-from bifkit.model.text import Text, error_at, part, quoted, replaced
 from bifkit.model.xpp.expressions import NAME, NUMBER, Function, Scope, rewrite
 from bifkit.model.xpp.lines import statements
 

@@ -48,7 +48,7 @@ def draw(result: Attractor, ax: Axes, name: str) -> Axes:
 
 def _mark_failures(result: Attractor, ax: Axes) -> None:
     (grid,) = result.parameters.values()
-    failed = grid[[reason is not None for reason in result.diverged]]
+    failed = grid[[reason is not None for reason in result.error]]
     if len(failed):
         top = ax.get_xaxis_transform()
         ax.plot(failed, np.full(len(failed), 0.97), "x", c=style.COLOURS[2], ms=3, transform=top)

@@ -76,12 +76,12 @@ def stable_region(result: Diagram) -> Bools:
             walls[tuple(line.T.astype(int))] = True
     walls = ndimage.binary_dilation(walls, iterations=2)
     regions = ndimage.label(~walls)[0]
-    if result.samples is None:
+    if result.stability is None:
         return np.zeros_like(walls)
-    places = np.rint(pixels(list(result.samples.parameters.values()))).astype(int)
+    places = np.rint(pixels(list(result.stability.parameters.values()))).astype(int)
     # A curve is drawn in straight pieces, so a sample close to it may lie on its wrong side.
     clear = ~ndimage.binary_dilation(walls, iterations=3)[tuple(places)]
-    labels, stable = regions[tuple(places)][clear], result.samples.stable[clear]
+    labels, stable = regions[tuple(places)][clear], result.stability.stable[clear]
     shaded = np.isin(regions, np.setdiff1d(labels[stable], labels[~stable]))
     return np.asarray(ndimage.binary_dilation(shaded, iterations=3, mask=walls | shaded))
 
@@ -98,7 +98,7 @@ def _colours(result: Diagram) -> dict[str, str]:
 
 def _legend(result: Diagram) -> list[Artist]:
     handles: list[Artist] = [Patch(color=_SHADE, label="analysed state stable")]
-    handles *= result.samples is not None
+    handles *= result.stability is not None
     handles += [
         Line2D([], [], c=colour, lw=1.8, label=name) for name, colour in _colours(result).items()
     ]

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bifkit.errors import InputError
+from bifkit.model.language.text import GREEK, quoted, spell, suggestion
 from bifkit.model.model import Model
-from bifkit.model.text import GREEK, quoted, spell, suggestion
 
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness."""

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from bifkit.arrays import Bools, Floats
 from bifkit.errors import InputError
-from bifkit.model.text import quoted, suggestion
+from bifkit.model.language.text import quoted, suggestion
 from bifkit.results.figures import style
 from bifkit.results.sweep import Sweep
 

@@ -8,8 +8,8 @@ import re
 from collections.abc import Sequence
 from typing import ClassVar
 
-from bifkit.model.syntax import Node, parse
-from bifkit.model.text import GREEK
+from bifkit.model.language.syntax import Node, parse
+from bifkit.model.language.text import GREEK
 from bifkit.results.formula import Line
 from bifkit.results.wording import number
 

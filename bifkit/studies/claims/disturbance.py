@@ -7,10 +7,10 @@ import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.backends.protocol import Backend, SimulationRequest
+from bifkit.continuation.branching.tree import Node, Tree
+from bifkit.continuation.core.stepper import correct_at
 from bifkit.continuation.periodic.problem import Periodic
-from bifkit.continuation.steady import SteadyProblem
-from bifkit.continuation.stepper import correct_at
-from bifkit.continuation.tree import Node, Tree
+from bifkit.continuation.steady.problem import SteadyProblem
 from bifkit.errors import NumericsError, ToolFailure
 from bifkit.model.model import Model
 from bifkit.simulation import growth
@@ -81,14 +81,14 @@ def by_simulation(tree: Tree, node: Node, tool: Backend | None = None) -> Answer
 
 def _simulator(tool: Backend, model: Model) -> growth.Simulator:
     def simulate(experiment: growth.Experiment, start: Floats) -> Iterable[Floats]:
-        tables = model.to_dict() | {
-            "parameters": dict(zip(model.parameters, experiment.p.tolist(), strict=True)),
-            "initial": dict(zip(model.states, start.tolist(), strict=True)),
-            "history": {},
-        }
+        disturbed = model.replace(
+            parameters=dict(zip(model.parameters, experiment.p.tolist(), strict=True)),
+            initial=dict(zip(model.states, start.tolist(), strict=True)),
+            history={},
+        )
         times = experiment.interval * np.arange(experiment.samples + 1, dtype=float)
         atol = tool.noise * experiment.sizes.min() * (1.0 if experiment.state.all() else 1e-10)
-        found = tool.simulate(SimulationRequest(Model.from_dict(tables), times, tool.noise, atol))
+        found = tool.simulate(SimulationRequest(disturbed, times, tool.noise, atol))
         if len(found.states) < 10:
             raise NumericsError(found.error or "the simulation ended early")
         yield found.states[1:]

@@ -7,9 +7,9 @@ from functools import cached_property
 
 from bifkit.analytic.thresholds import Thresholds, unstable_roots
 from bifkit.backends.protocol import Backend
-from bifkit.continuation.choice import Choice, choose
-from bifkit.continuation.spectrum import Spectrum
-from bifkit.continuation.tree import Tree
+from bifkit.continuation.branching.tree import Tree
+from bifkit.continuation.choosing.choice import Choice, choose
+from bifkit.continuation.core.spectrum import Spectrum
 from bifkit.errors import NumericsError
 from bifkit.model import ranges
 from bifkit.model.model import Model

@@ -6,11 +6,11 @@ from decimal import Decimal
 
 import symengine as se
 
-from bifkit.model.algebra import TIME, Expr
+from bifkit.model.language.algebra import TIME, Expr
+from bifkit.model.language.syntax import FUNCTION_NAMES, Node, parse
+from bifkit.model.language.text import error_at, quoted, suggestion
 from bifkit.model.model import Model, symbolic
 from bifkit.model.ranges import checked
-from bifkit.model.syntax import FUNCTION_NAMES, Node, parse
-from bifkit.model.text import error_at, quoted, suggestion
 
 POINTS = ("hopf", "fold", "transcritical", "pitchfork", "flip", "torus")
 _MEASURES = ("growth_rate", "multiplier")

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from bifkit.analytic.family import only_delays
 from bifkit.analytic.thresholds import Thresholds, thresholds
 from bifkit.backends.protocol import Backend, Continuation, DiagramRequest
-from bifkit.continuation import export
-from bifkit.continuation.choice import Choice
-from bifkit.continuation.problem import Point
-from bifkit.continuation.tree import Node, Tree, in_range, planted
+from bifkit.continuation.branching import records
+from bifkit.continuation.branching.tree import Node, Tree, in_range, planted
+from bifkit.continuation.choosing.choice import Choice
+from bifkit.continuation.core.problem import Point
 from bifkit.errors import NumericsError
-from bifkit.model.laws import Laws
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 from bifkit.results.formula import Interval
 from bifkit.studies.common import progress
@@ -56,7 +56,7 @@ class Survey:
         self._by_tool: dict[str, Continuation] = {}
 
     def _progress(self, point: Point) -> None:
-        progress(f"{point.problem.kind} branch at {export.place([self.name], point)}")
+        progress(f"{point.problem.kind} branch at {records.place([self.name], point)}")
 
     @cached_property
     def tree(self) -> Tree | str:

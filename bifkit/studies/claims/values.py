@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifkit.model.algebra import Expr, evaluate
+from bifkit.model.language.algebra import Expr, evaluate
 from bifkit.model.model import symbolic
 from bifkit.studies.claims.evidence import Evidence, Range, Search, Unsettled
 from bifkit.studies.claims.language import Call, Quantity

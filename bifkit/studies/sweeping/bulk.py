@@ -7,10 +7,10 @@ import numpy as np
 from bifkit.analytic.bulk import Crossings, crossings
 from bifkit.analytic.family import only_delays
 from bifkit.arrays import Bools, Floats
-from bifkit.continuation import bulk
-from bifkit.continuation.steady import Setting
-from bifkit.model.field import Field
-from bifkit.model.laws import Laws
+from bifkit.continuation.choosing import bulk
+from bifkit.continuation.steady.problem import Setting
+from bifkit.model.compiled.field import Field
+from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
 from bifkit.studies.claims.language import Call, Statement
 from bifkit.studies.sweeping.job import Answers, Job

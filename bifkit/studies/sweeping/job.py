@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifkit.arrays import Bools, Floats, Ints
+from bifkit.model.language.text import error_at, placed, quoted
 from bifkit.model.model import Model, interval
-from bifkit.model.text import error_at, placed, quoted
 from bifkit.studies.claims.evidence import Range
 from bifkit.studies.claims.language import Statement, read_statement
 

@@ -1,0 +1,1 @@
+"""From one branch to a whole diagram."""

@@ -1,0 +1,67 @@
+"""Goes on from a special point of an earlier diagram.
+
+A result holds numbers and no solver, so the way to the point is traced again.
+"""
+
+import math
+from collections.abc import Callable
+
+from bifkit.continuation.branching.tree import CROSSINGS, Node, Tree, planted
+from bifkit.continuation.choosing.choice import Choice
+from bifkit.continuation.core.events import Event
+from bifkit.continuation.core.problem import Point
+from bifkit.continuation.core.tracing import Until
+from bifkit.errors import NumericsError
+from bifkit.results.diagram import Diagram, SpecialPoint
+
+
+def way_to(earlier: Diagram, point: SpecialPoint) -> list[SpecialPoint]:
+    """The points at which one changes branch, from the analysed state, and then `point` itself."""
+    way, ((name, _),) = [point], point.parameters.items()
+    while (branch := earlier.branches[way[0].branch]).parent is not None:
+        values = branch.parameters[name]
+        births = [p for p in earlier.points if p.branch == branch.parent]
+        if not births:
+            break
+        way.insert(0, min(births, key=lambda p: abs(values - p.parameters[name]).min()))
+    return way
+
+
+def revived(
+    choice: Choice,
+    way: list[SpecialPoint],
+    limits: tuple[float, float],
+    progress: Callable[[Point], None],
+    *,
+    brief: bool,
+) -> tuple[Tree, Node]:
+    """The branches along `way`, and its last point. If `brief`, each stops where the way leaves."""
+    ((name, _),) = way[0].parameters.items()
+    span = limits[1] - limits[0]
+
+    def matches(event: Event, wanted: SpecialPoint) -> bool:
+        alike = event.kind == wanted.type or {event.kind, wanted.type} <= set(CROSSINGS)
+        value = event.point.parameters[0]
+        return alike and math.isclose(
+            value, wanted.parameters[name], rel_tol=1e-5, abs_tol=1e-8 * span
+        )
+
+    def until(wanted: SpecialPoint) -> Until:
+        return lambda event: "reached" if brief and matches(event, wanted) else None
+
+    tree = planted(choice, name, limits, progress, until=until(way[0]))
+    for wanted, following in zip(way, [*way[1:], None], strict=True):
+        if tree.interrupted:
+            raise KeyboardInterrupt
+        value = wanted.parameters[name]
+        nodes = [
+            n for n in tree.nodes if n.limb == len(tree.limbs) - 1 and matches(n.event, wanted)
+        ]
+        if not nodes:
+            raise NumericsError(
+                f"the {wanted.type} point at {name} = {value:.8g} was not found again"
+            )
+        node = min(nodes, key=lambda n: abs(n.solution.parameters[0] - value))
+        if following:
+            tree.sprout(node, until(following))
+    return tree, node

@@ -1,0 +1,110 @@
+"""The first point and direction of a branch that is born at a bifurcation."""
+
+import numpy as np
+
+from bifkit.arrays import Floats
+from bifkit.continuation.core.events import Event
+from bifkit.continuation.core.problem import Point
+from bifkit.continuation.core.stepper import Stuck, correct, unit
+from bifkit.continuation.cycles import births
+from bifkit.continuation.cycles.problem import Cycles
+from bifkit.continuation.periodic import births as periodic_births
+from bifkit.continuation.periodic.problem import Periodic
+from bifkit.continuation.steady.equilibria import Equilibria
+from bifkit.continuation.steady.fixed_points import FixedPoints
+from bifkit.continuation.steady.problem import SteadyProblem
+
+_NUDGE = 1e-4
+_MOST_UNKNOWNS = 2000
+
+
+def crossing_branch(point: Point) -> Point:
+    """The other branch through a simple branch point.
+
+    With ψ and (t, v) spanning the left and right null spaces, and t the known tangent, the
+    algebraic bifurcation equation gives the other tangent as 2ψ·F''(t, v)·v − ψ·F''(v, v)·t.
+    """
+    problem, u = point.problem, point.u
+    if isinstance(problem, SteadyProblem):
+        problem = problem.holding(np.zeros(problem.n, dtype=bool))
+    if len(u) > _MOST_UNKNOWNS:
+        raise Stuck("the branch that crosses here is too large a problem to be started")
+    scale = problem.scale(u)
+    known = point.tangent / scale
+    known /= np.linalg.norm(known)
+
+    def jacobian(shift: Floats) -> Floats:
+        return problem.linearise(u + shift * scale)[1] * scale
+
+    # A whole row can vanish at the point itself, so rows are measured beside it too.
+    here = jacobian(0 * known)
+    beside = np.nan_to_num([here, jacobian(0.01 * known), jacobian(-0.01 * known)])
+    rows = np.abs(beside).max(axis=(0, 2))[:, None]
+    if not (np.isfinite(here).all() and rows.all()):
+        raise Stuck("the equations are degenerate at the branch point")
+    left, _, right = np.linalg.svd(np.vstack([here / rows, known]))
+    psi, v = left[:-1, -1], right[-1]
+    bend = psi @ ((jacobian(_NUDGE * v) - jacobian(-_NUDGE * v)) / rows)
+    if not np.isfinite(bend).all():
+        side = 1 if np.isfinite(jacobian(_NUDGE * v)).all() else -1
+        bend = side * psi @ ((jacobian(side * _NUDGE * v) - here) / rows)
+    direction = 2 * (bend @ known) * v - (bend @ v) * known
+    if not np.linalg.norm(direction) > 0:
+        raise Stuck("the branch point is degenerate")
+    direction /= np.linalg.norm(direction)
+    if isinstance(problem, SteadyProblem):
+        small, still = (np.abs(problem.profile(v)).max(axis=0) for v in (u / scale, direction))
+        problem = problem.holding(problem.setting.absence.within((small < 1e-8) & (still < 1e-5)))
+        held = problem.held(len(u))
+        u, direction = np.where(held, 0.0, u), np.where(held, 0.0, direction)
+    return Point(problem, u, unit(problem, u, direction * scale))
+
+
+def turns_at(start: Point) -> bool | None:
+    """Whether the branch through `start` keeps to one side of it, as at a pitchfork.
+
+    The tangent alone cannot tell, because its slope depends on the units of the states.
+    None means that the branch is vertical, as in a linear system.
+    """
+    if abs(start.heading) > 1e-3:
+        return False
+    problem, span = start.problem, start.problem.axes[-1].span(start.u[-1])
+    border = start.tangent * problem.weights(start.u)
+    for distance in 1e-3 * 4.0 ** np.arange(10):
+        try:
+            ends = [
+                correct(problem, start.u + s * start.tangent, border)[0]
+                for s in (distance, -distance)
+            ]
+        except Stuck:
+            return abs(start.heading) < 1e-9
+        shifts = [(end[-1] - start.u[-1]) / span for end in ends]
+        if min(map(abs, shifts)) > 1e-8:
+            return bool(shifts[0] * shifts[1] > 0)
+    return None
+
+
+def newborn(kind: str, event: Event) -> Point | None:
+    """The branch of oscillations that is born at a Hopf point or a flip."""
+    problem, u = event.point.problem, event.point.u
+    if kind == "hopf" and isinstance(problem, Equilibria):
+        return births.from_hopf(problem, u, abs(event.value.imag))
+    if kind == "flip" and isinstance(problem, Cycles):
+        return births.from_flip(problem, u)
+    if kind == "flip" and isinstance(problem, Periodic):
+        return periodic_births.from_flip(problem, u)
+    return (
+        _doubled(event.point, problem)
+        if kind == "flip" and isinstance(problem, FixedPoints)
+        else None
+    )
+
+
+def _doubled(point: Point, problem: FixedPoints) -> Point:
+    values, vectors = np.linalg.eig(problem.monodromy(point.u))
+    direction = np.append(vectors[:, np.argmin(np.abs(values + 1))].real, 0.0)
+    moving = np.abs(direction[:-1]) / problem.sizes
+    zero = problem.setting.absence.within(problem.zero & (moving < 1e-9 * moving.max()))
+    doubled = problem.doubled().holding(zero)
+    direction[:-1][zero] = 0.0
+    return Point(doubled, point.u, unit(doubled, point.u, direction))

@@ -1,0 +1,1 @@
+"""Finding the steady states, and choosing the one to analyse."""

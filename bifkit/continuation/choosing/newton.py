@@ -1,0 +1,229 @@
+"""Newton's method for steady states, from many starting points at once.
+
+Starts marked `positive` are solved for log x, with per-capita changes for the states that can die
+out. That removes the pull of the states where they are absent.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats, Ints
+from bifkit.continuation.core.linear import eliminate
+from bifkit.continuation.steady.equilibria import Equilibria
+from bifkit.continuation.steady.problem import SteadyProblem
+from bifkit.model.compiled.jit import call, inlined, kernel
+from bifkit.settings import TOLERANCES
+
+_ITERATIONS = 60
+_GOING, _SOLVED, _LOST = range(3)
+
+
+class Starts(NamedTuple):
+    """Starting points, the states absent in each, and whether each is to stay positive."""
+
+    x: Floats
+    zero: Bools
+    positive: Bools
+
+
+class _Rules(NamedTuple):
+    """For each start: its equations among the stacked ones, and how its states are treated."""
+
+    rows: Ints
+    zero: Bools
+    logs: Bools
+    per_capita: Bools
+    discrete: bool
+    tolerance: float
+
+
+@inlined
+def _improve(
+    x: Floats, whole: Floats, slopes: Floats, sizes: Floats, rules: _Rules, s: int, work: Floats
+) -> int:
+    """One step for start number s, given the stacked equations at `x` and their derivatives."""
+    n, worst, size = len(x), 0.0, 0.0
+    for i in range(n):
+        residual, ratio, norm = whole[rules.rows[s, i]], 0.0, 0.0
+        if rules.per_capita[s, i]:  # fᵢ/xᵢ = 0, or for a map log(Pᵢ/xᵢ) = 0.
+            ratio = residual / x[i]
+            if rules.discrete:
+                growth = max(1 + ratio, 1e-12)
+                residual = math.log(growth) * growth * x[i]
+        for j in range(n):
+            scale = x[j] if rules.logs[s, j] else abs(x[j]) + sizes[j]
+            slope = slopes[rules.rows[s, i], j] - ratio * (i == j)
+            work[i, j] = 1.0 * (i == j) if rules.zero[s, j] else slope * scale
+            norm += abs(work[i, j])
+        work[i, n] = -residual
+        norm = 1.0 if norm == 0.0 else 1.0 / norm
+        for j in range(n + 1):
+            work[i, j] = work[i, j] * norm if residual != 0.0 or norm > 0.0 else 0.0
+        worst += abs(work[i, n]) if norm > 0.0 or residual == 0.0 else math.inf
+    if not worst < math.inf:
+        return _LOST
+    solved = worst < 10 * n * rules.tolerance
+    # Laws that were left out, because all their states are absent, must hold as well.
+    for law in range(2 * n, len(whole)):
+        allowed = 0.0
+        for j in range(n):
+            allowed += 1e-6 * abs(slopes[law, j]) * sizes[j]
+        solved = solved and not abs(whole[law]) > allowed
+    eliminate(work[:n], work[n:], 1e-14)
+    for i in range(n):
+        if not rules.zero[s, i]:
+            size = max(size, abs(work[n, i])) if math.isfinite(work[n, i]) else math.inf
+    lost = size == math.inf
+    for i in range(n):
+        if rules.logs[s, i]:
+            x[i] *= math.exp(min(2.0, max(-2.0, work[n, i])))
+            lost = lost or x[i] < 1e-25 * sizes[i]
+        elif not rules.zero[s, i]:
+            x[i] += work[n, i] / max(1.0, size / 5) * (abs(x[i]) + sizes[i])
+        lost = lost or not abs(x[i]) <= 1e15 * sizes[i]
+    if size < rules.tolerance:
+        return _SOLVED if solved else _LOST
+    return _LOST if lost else _GOING
+
+
+@kernel
+def _improve_rows(
+    x: Floats,
+    active: Ints,
+    stacked: tuple[Floats, Floats],
+    sizes: Floats,
+    rules: _Rules,
+    work: Floats,
+    status: Ints,
+) -> None:
+    for k, s in enumerate(active):
+        status[s] = _improve(x[s], stacked[0][k], stacked[1][k], sizes, rules, s, work)
+
+
+@kernel
+def _solve_rests(
+    x: Floats,
+    functions: tuple[Ints, Ints, Ints, Ints, Ints],
+    cases: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats, Floats, Floats],
+    rules: _Rules,
+    status: Ints,
+) -> None:
+    """The whole iteration for equilibria. The slopes of the states and totals are already set."""
+    rates, derivatives, rows, columns, tap_state = functions
+    inputs, sizes, levels = cases
+    whole, slopes, entries, work = scratch
+    n = x.shape[2]
+    for case in range(len(x)):
+        for s in range(x.shape[1]):
+            now, given, outcome = x[case, s], inputs[case], _GOING
+            for _ in range(_ITERATIONS):
+                for tap, state in enumerate(tap_state):
+                    given[tap] = now[state]
+                call(rates, given, whole)
+                call(derivatives, given, entries)
+                for i in range(n):
+                    whole[n + i] = now[i]
+                    for j in range(n):
+                        slopes[i, j] = 0.0
+                for k in range(len(rows)):
+                    slopes[rows[k], columns[k]] += entries[k]
+                for law in range(2 * n, len(whole)):
+                    whole[law] = -levels[case, law - 2 * n]
+                    for j in range(n):
+                        whole[law] += slopes[law, j] * now[j]
+                outcome = _improve(now, whole, slopes, sizes[case], rules, s, work)
+                if outcome != _GOING:
+                    break
+            status[case, s] = outcome
+
+
+@kernel
+def _drop_copies(x: Floats, kept: Bools, floor: Floats, relative: float) -> None:
+    """Where solutions coincide Newton's method is slow, so the copy with most zeros is kept."""
+    for case in range(len(x)):
+        for s in range(x.shape[1]):
+            for other in range(s):
+                if kept[case, s] and kept[case, other]:
+                    near, gain = True, 0
+                    for i in range(x.shape[2]):
+                        a, b = x[case, s, i], x[case, other, i]
+                        near = near and abs(a - b) <= relative * abs(a) + 30 * floor[case, i]
+                        gain += int(a == 0.0) - int(b == 0.0)
+                    if near:
+                        kept[case, other if gain > 0 else s] = False
+
+
+def _by_pattern(function: Callable[[Bools], np.ndarray], patterns: Bools, kind: type) -> np.ndarray:
+    """`function` of each row, worked out once for each distinct row."""
+    packed = np.packbits(patterns, axis=1)
+    keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    table: np.ndarray = np.array([function(patterns[k]) for k in first], dtype=kind)
+    return table.reshape(-1, patterns.shape[1])[which]
+
+
+def _rules(problem: SteadyProblem, starts: Starts, tolerance: float) -> _Rules:
+    rows, logs = _by_pattern(problem.rows, starts.zero, np.int64), starts.positive[:, None]
+    logs = logs & ~starts.zero
+    per_capita = logs & (rows < problem.n) & problem.setting.absence.can_die_out()
+    discrete = not isinstance(problem, Equilibria)
+    return _Rules(rows, np.ascontiguousarray(starts.zero), logs, per_capita, discrete, tolerance)
+
+
+def newton(problem: SteadyProblem, starts: Starts, tolerance: float) -> Starts:
+    """The distinct steady states that `starts` lead to, in the same form."""
+    n, p, sizes = problem.n, problem.setting.system.p, problem.sizes
+    if isinstance(problem, Equilibria) and not problem.setting.laws.integral:
+        return equilibria(problem, p[None], sizes[None], starts._replace(x=starts.x[None]))[1]
+    rules, x = _rules(problem, starts, tolerance), starts.x.copy()
+    status, work = np.full(len(x), _GOING), np.empty((n + 1, n + 1))
+    for _ in range(_ITERATIONS):
+        if not len(active := np.flatnonzero(status == _GOING)):
+            break
+        with np.errstate(all="ignore"):
+            _improve_rows(x, active, problem.stacked(x[active], p), sizes, rules, work, status)
+    solved = status[None] == _SOLVED
+    return _distinct(problem, x[None], solved, starts.positive, sizes[None], tolerance)[1]
+
+
+def equilibria(
+    problem: Equilibria, p: Floats, sizes: Floats, starts: Starts
+) -> tuple[Ints, Starts]:
+    """The distinct equilibria for each row of `p`, and the row to which each belongs.
+
+    `sizes` and `starts.x` have a leading axis for the rows. Any laws must be totals whose weights
+    are the same in all of them.
+    """
+    system, n, x = problem.setting.system, problem.n, starts.x.copy()
+    equations, weights = system.equations, problem.setting.laws.weights(system.p)
+    jacobian = equations.rate_field.jacobian(range(system.taps))
+    pointers = equations.rate_field.pointer, jacobian.entries.pointer
+    levels = (system.constants(p).initial[:, None] * weights).sum(axis=2)
+    slopes = np.vstack([np.eye(n), np.eye(n), weights])
+    status = np.empty(x.shape[:2], dtype=np.int64)
+    _solve_rests(
+        x,
+        (*pointers, jacobian.rows, equations.tap_state[jacobian.columns], equations.tap_state),
+        (system.resting(sizes, p), np.ascontiguousarray(sizes), np.ascontiguousarray(levels)),
+        (np.empty(len(slopes)), slopes, np.empty(len(jacobian.rows) + 1), np.empty((n + 1, n + 1))),
+        _rules(problem, starts, TOLERANCES.zero),
+        status,
+    )
+    return _distinct(problem, x, status == _SOLVED, starts.positive, sizes, TOLERANCES.zero)
+
+
+def _distinct(
+    problem: SteadyProblem, x: Floats, kept: Bools, positive: Bools, sizes: Floats, tolerance: float
+) -> tuple[Ints, Starts]:
+    floor = max(tolerance, TOLERANCES.zero) * sizes
+    _drop_copies(x, kept, np.ascontiguousarray(floor), max(1e-7, 100 * tolerance))
+    cases, which = np.nonzero(kept)
+    x, positive = x[kept], positive[which]
+    small = np.where(positive[:, None], x == 0, np.abs(x) < 10 * floor[cases])
+    zero = _by_pattern(problem.setting.absence.within, small, bool)
+    x = np.where(zero, 0.0, x)
+    return cases, Starts(x, zero, ((x > 0) | zero).all(axis=1) & positive)

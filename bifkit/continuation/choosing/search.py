@@ -1,0 +1,88 @@
+"""Where to start looking for steady states, those with absent states included."""
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from bifkit.arrays import Bools, Floats
+from bifkit.continuation.choosing.newton import Starts
+from bifkit.continuation.steady.fixed_points import FixedPoints
+from bifkit.continuation.steady.problem import SteadyProblem
+from bifkit.model.model import wanted_state
+from bifkit.simulation.run import Run, Stalled
+
+_MOST_FACES = 64
+MANY = 3
+"""With so many states that have nothing absent, there are often more."""
+
+
+def faces(problem: SteadyProblem) -> list[Bools]:
+    """Sets of states that can be absent together, starting with the empty set."""
+    n = problem.n
+    if 2**n <= _MOST_FACES:
+        trials = np.array(list(itertools.product([False, True], repeat=n)))
+    else:
+        one = np.eye(n, dtype=bool)
+        chance = np.random.default_rng(0).random((_MOST_FACES, n)) < 0.5
+        trials = np.vstack([one[:1] & False, one[:1] | True, ~one, one, chance])
+    found = {(zero := problem.setting.absence.within(trial)).tobytes(): zero for trial in trials}
+    return list(found.values())[:_MOST_FACES]
+
+
+def starting_points(problem: SteadyProblem, initial: Floats, sizes: Floats) -> Starts:
+    """Starts on every face. Leading axes of `initial` and `sizes` become those of the starts."""
+    model = problem.setting.system.model
+    initial, sizes = initial[..., None, :], sizes[..., None, :]
+    hinted = initial.copy()
+    for index, sign, value in wanted_state(model):
+        if sign == "=":
+            hinted[..., index] = value
+    level = np.broadcast_to(sizes.max(axis=-1, keepdims=True), sizes.shape)
+    random = np.random.default_rng(0)
+    n, effort = problem.n, 1 if isinstance(problem, FixedPoints) else 3
+    starts, zeros, positive = [], [], []
+    for zero in faces(problem):
+        count = effort * (2 if zero.any() else 6)
+        width = np.where(np.arange(count) % 3 == 2, 6.0, 2.0)[:, None] * effort / 3
+        common = random.uniform(-0.5, 0.5, (count, 1))
+        spread = sizes * 10 ** (width * (common + random.uniform(-0.7, 0.7, (count, n))))
+        signed = (
+            spread[..., ::2, :]
+            if model.nonnegative
+            else spread * random.choice([-1, 1], (count, n))
+        )
+        parts = [hinted, initial, level, signed, np.where(hinted > 0, hinted, sizes), level, spread]
+        block = np.concatenate(parts, axis=-2) if not zero.all() else initial
+        starts.append(np.where(zero, 0.0, block))
+        zeros.append(np.tile(zero, (block.shape[-2], 1)))
+        positive.append(np.arange(block.shape[-2]) >= 3 + signed.shape[-2])
+    return Starts(np.concatenate(starts, axis=-2), np.vstack(zeros), np.concatenate(positive))
+
+
+def points_around(x: Floats, zero: Bools, positive: Bools) -> Starts:
+    """The states already found, and starts spread evenly over a box twice as wide as they span."""
+    centre, width = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0)
+    more = centre + width * np.random.default_rng(len(x)).uniform(-1, 1, (100, x.shape[1]))
+    absent = np.zeros(more.shape, dtype=bool)
+    return Starts(
+        np.vstack([x, more]), np.vstack([zero, absent]), np.append(positive, absent[:, 0])
+    )
+
+
+def settled_points(problem: SteadyProblem) -> Starts:
+    """Starts along a simulation without delays, for states that Newton's method alone misses."""
+    system = problem.setting.system
+    run, states = Run(system, system.p, 1e-6, undelayed=True), []
+    if system.periodic:
+        times = system.schedule(system.p).period * 2.0 ** np.arange(9)
+    else:
+        rates = np.abs(np.nan_to_num(system.matrices(run.y, system.p), posinf=0, neginf=0))
+        times = 4.0 ** np.arange(14) / ((rates * problem.sizes / problem.sizes[:, None]).max() or 1)
+    with contextlib.suppress(Stalled):
+        for time in times:
+            states.append(run.sample(np.array([time]), most_steps=5000)[0])
+    x = np.array([run.y, *states] * 2)
+    x = x[np.isfinite(x).all(axis=1)]
+    positive = (np.arange(len(x)) % 2 == 0) & (x > 0).all(axis=1)
+    return Starts(x, np.zeros(x.shape, dtype=bool), positive)

@@ -1,0 +1,1 @@
+"""The stepper and the event locator, which know nothing of what they trace."""

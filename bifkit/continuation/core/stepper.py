@@ -1,0 +1,212 @@
+"""Pseudo-arclength steps along a branch. Nothing here knows what is being traced."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from bifkit.arrays import Complexes, Floats
+from bifkit.continuation.core.problem import Point, Problem
+from bifkit.continuation.core.spectrum import hermite
+from bifkit.errors import NumericsError
+from bifkit.settings import TOLERANCES
+
+T = TypeVar("T")
+
+_SHORTEST = 1e-11
+_NUDGE = 1e-6
+"""The step along the tangent from which the spectrum's slopes are taken."""
+
+
+class Stuck(NumericsError):
+    """Newton's method found no solution."""
+
+
+def correct(problem: Problem, guess: Floats, border: Floats) -> tuple[Floats, Floats]:
+    """The solution u with border·(u − guess) = 0, and its tangent t with border·t = 1."""
+    u, scale, last = guess, problem.scale(guess), math.inf
+    for iteration in range(12):
+        try:
+            with np.errstate(all="ignore"):
+                step, tangent = problem.solve(u, border, float(border @ (u - guess)))
+        except np.linalg.LinAlgError:
+            break
+        u, size = u + step, float((abs(step) / scale).max())
+        if not math.isfinite(size + tangent.sum()):
+            break
+        # Near a singular point rounding error puts a floor under the steps.
+        if size < TOLERANCES.newton or last / 2 < size < 100 * TOLERANCES.newton:
+            return u, tangent
+        if size > 2.0 or (size > last and iteration > 1):
+            break
+        last = size
+    raise Stuck("Newton's method did not converge")
+
+
+def correct_at(problem: Problem, guess: Floats, index: int) -> tuple[Floats, Floats]:
+    """The solution with unknown number `index` held exactly, and its tangent."""
+    border = np.zeros(len(guess))
+    border[index] = 1.0
+    u, tangent = correct(problem, guess, border)
+    u[index] = guess[index]
+    return u, tangent
+
+
+def unit(problem: Problem, u: Floats, direction: Floats) -> Floats:
+    """`direction` scaled to unit arclength at `u`."""
+    return np.asarray(direction / np.sqrt(problem.weights(u) @ direction**2))
+
+
+def inspect(
+    problem: Problem, u: Floats, tangent: Floats, seeds: Complexes | None = None, side: int = 1
+) -> Point:
+    """The point at `u` with its spectrum, whose slopes are taken ahead (side 1) or behind (−1)."""
+    tangent = unit(problem, u, tangent)
+    spectrum = problem.spectrum(u, np.empty(0, dtype=complex) if seeds is None else seeds)
+    if not (problem.tracked and spectrum.trusted):
+        return Point(problem, u, tangent, spectrum)
+    moved = problem.follow(u + side * _NUDGE * tangent, spectrum.values)
+    slopes = (moved - spectrum.values) / (side * _NUDGE)
+    slopes[np.isnan(slopes)] = 0.0
+    return Point(problem, u, tangent, replace(spectrum, slopes=slopes))
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One step. Positions on it are fractions of the way along the first point's tangent."""
+
+    a: Point
+    b: Point
+
+    @cached_property
+    def border(self) -> Floats:
+        """The normal of the planes on which the corrector works."""
+        return self.a.tangent * self.a.problem.weights(self.a.u)
+
+    @cached_property
+    def length(self) -> float:
+        """The arclength of the step."""
+        return float(self.border @ (self.b.u - self.a.u))
+
+    @cached_property
+    def stretch(self) -> float:
+        """The second tangent times this is the derivative by the fraction of the step."""
+        return self.length / float(self.border @ self.b.tangent)
+
+    def guess(self, x: float) -> Floats:
+        """An estimate of the solution at the fraction x."""
+        a, b = self.a, self.b
+        return hermite(x, a.u, a.tangent * self.length, b.u, b.tangent * self.stretch)
+
+    def at(self, x: float, guess: Floats | None = None) -> Point:
+        """The solution at the fraction x."""
+        if x in (0.0, 1.0):
+            return self.b if x else self.a
+        problem = self.a.problem
+        u, tangent = correct(problem, self.guess(x) if guess is None else guess, self.border)
+        return Point(problem, u, unit(problem, u, tangent))
+
+
+def walk(
+    start: Point,
+    step: float,
+    landings: Sequence[Sequence[float]],
+    examine: Callable[[Segment], T | None],
+) -> Iterator[tuple[Segment, T | None]]:
+    """Steps from `start`, each with what `examine` found on it. Raises `Stuck` if none is possible.
+
+    Steps land exactly on the parameter values in `landings`. One that `examine` cannot make out
+    is shortened, and given with None if that does not help.
+    """
+    a = start
+    while True:
+        step, growth = min(step, a.problem.step_limit(a.u, a.tangent)), 2.0
+        while True:
+            try:
+                segment, turn = _step(a, step, landings)
+            except Stuck:
+                if step < max(_SHORTEST, 1e-2 * a.problem.finest_step):
+                    raise
+            else:
+                found = examine(segment)
+                if found is not None or segment.length < a.problem.finest_step:
+                    break
+                step = min(step, segment.length)
+            step, growth = step / 2, 1.2
+        yield segment, found
+        step *= max(0.5, min(growth, a.problem.turn / max(turn, 1e-9)))
+        a = _rebased(segment.b)
+
+
+def _rebased(point: Point) -> Point:
+    """The point on its problem's adapted form; as it is, if it cannot be found there."""
+    with contextlib.suppress(Stuck, np.linalg.LinAlgError):
+        problem, u, carry, moved = point.problem.rebased(point.u, point.tangent)
+        if problem is not point.problem:
+            tangent = unit(problem, u, carry(point.tangent))
+            if moved:
+                # Holding a parameter keeps a point that has landed on a value exactly there.
+                shares = np.abs(tangent / problem.scale(u))[-len(problem.axes) :]
+                held = int(np.argmax(shares)) - len(shares)
+                border = tangent * problem.weights(u)
+                u, tangent = (
+                    correct_at(problem, u, held)
+                    if shares.max() > 0.05
+                    else correct(problem, u, border)
+                )
+                tangent = unit(problem, u, tangent * np.sign(border @ tangent))
+            return Point(problem, u, tangent, point.spectrum)
+    return point
+
+
+def _step(a: Point, step: float, landings: Sequence[Sequence[float]]) -> tuple[Segment, float]:
+    """One predictor–corrector step, and the angle through which the branch turned."""
+    problem, weights = a.problem, a.problem.weights(a.u)
+    border = a.tangent * weights
+    guess = a.u + step * a.tangent
+    landing = _first_landing(a.u, a.u + 1.1 * step * a.tangent, landings)
+    if landing is None:
+        u, tangent = correct(problem, guess, border)
+        landing = _first_landing(a.u, u, landings)
+    for _ in range(2):
+        if landing is None:
+            break
+        index, guess = landing
+        u, tangent = correct_at(problem, guess, index)
+        tangent = tangent * np.sign(border @ tangent)
+        # The corrector may have carried the other parameter past a landing of its own.
+        landing = _first_landing(a.u, a.u + (1 - 1e-9) * (u - a.u), landings)
+    length = float(border @ (u - a.u))
+    if not 0 < length < 2 * step:
+        raise Stuck("the step left the branch")
+    drift = math.sqrt(weights @ (u - a.u - length * a.tangent) ** 2) / length
+    turn = math.acos(min(1.0, float(border @ tangent) / math.sqrt(weights @ tangent**2)))
+    # A turn that no shortening removes is a corner, made by abs, min or max.
+    if max(turn, 2 * drift) > 2.5 * problem.turn and length > 100 * _SHORTEST:
+        raise Stuck("the branch turns too sharply")
+    if a.spectrum is None or a.spectrum.slopes is None:
+        return Segment(a, inspect(problem, u, tangent)), turn
+    seeds = a.spectrum.values + length * a.spectrum.slopes
+    return Segment(a, inspect(problem, u, tangent, seeds, side=-1)), turn
+
+
+def _first_landing(
+    start: Floats, end: Floats, landings: Sequence[Sequence[float]]
+) -> tuple[int, Floats] | None:
+    """The first landing on the straight way to `end`: the parameter's index, and the place."""
+    hits = [
+        ((value - start[index]) / (end[index] - start[index]), index, value)
+        for index, values in enumerate(landings, start=-len(landings))
+        for value in values
+        if value != start[index] and (value - start[index]) * (value - end[index]) <= 0
+    ]
+    if not hits:
+        return None
+    fraction, index, value = min(hits)
+    place = start + fraction * (end - start)
+    place[index] = value
+    return index, place

@@ -1,0 +1,223 @@
+"""Traces one branch to its ends, collecting its points and special points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bifkit.continuation.core.events import Event, bifurcations, locate
+from bifkit.continuation.core.problem import Point, Solution
+from bifkit.continuation.core.stepper import Segment, Stuck, correct_at, walk
+from bifkit.errors import NumericsError
+from bifkit.settings import LIMITS, TOLERANCES
+
+Until = Callable[[Event], str | None]
+"""Gives a reason to end a branch at a special point, if there is one."""
+
+_MOST_DOUBTS = 10
+_MOST_NEWBORN_STEPS = 6
+
+
+class Stop(NamedTuple):
+    """A point of a traced branch, with its count of unstable values."""
+
+    point: Point
+    unstable: int
+
+
+@dataclass
+class Trace:
+    """A branch. `doubts` are the points where a change in stability has no located cause."""
+
+    stops: list[Stop] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    doubts: list[Point] = field(default_factory=list)
+    ends: tuple[str, str] = ("", "")
+    failures: list[tuple[Point, str]] = field(default_factory=list)
+    start: int = 0
+    """The stop from which the branch was traced."""
+
+    @property
+    def sheet(self) -> list[Stop]:
+        """The stops round the start, as far as the first fold each way."""
+        rises = np.diff([stop.point.parameters[-1] for stop in self.stops])
+        if not len(rises):
+            return self.stops
+        against = np.flatnonzero(rises * rises[min(self.start, len(rises) - 1)] < 0)
+        first = against[against < self.start].max(initial=-1) + 1
+        return self.stops[first : against[against >= self.start].min(initial=len(rises)) + 1]
+
+    def joined(self, other: "Trace") -> "Trace":
+        """This half turned round, followed by the other half from the same start."""
+        return Trace(
+            [*self.stops[:0:-1], *other.stops],
+            [*self.events[::-1], *other.events],
+            [*self.doubts, *other.doubts],
+            (self.ends[1], other.ends[1]),
+            [*self.failures, *other.failures],
+            len(self.stops) - 1,
+        )
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What the caller wants to see and decide while a branch is traced."""
+
+    examine: Callable[[Segment], list[Event] | None] = bifurcations
+    until: Until = lambda event: None
+    progress: Callable[[Point], None] = lambda point: None
+    most_unstable: int = LIMITS.roots
+
+
+def trace_both_ways(start: Point, step: float, watch: Watch) -> Trace:
+    """The whole branch through `start`."""
+    forward = trace(start, step, watch)
+    if forward.ends[1] in ("closed", "interrupted", "reached"):
+        return replace(forward, ends=(forward.ends[1], forward.ends[1]))
+    return trace(start.reversed(), step, watch).joined(forward)
+
+
+def trace(start: Point, step: float, watch: Watch, origin: str = "start") -> Trace:
+    """The branch from `start` in the direction of its tangent.
+
+    A start without a spectrum is a bifurcation, and its first step is not searched for others.
+    """
+    branch = Trace([Stop(start, start.spectrum.unstable if start.spectrum else 0)])
+    try:
+        end = _extend(branch, start, step, watch)
+    except NumericsError as failure:
+        last = branch.stops[-1].point
+        ordinary = isinstance(failure, Stuck) and last.problem.ends_nearby(last.u, last.tangent)
+        end = ordinary or "failed"
+        if end == "failed":
+            branch.failures.append((last, str(failure)))
+    except KeyboardInterrupt:
+        end = "interrupted"
+    branch.ends = (origin, end)
+    return branch
+
+
+def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
+    """Add steps to `branch`, and say why there are no more."""
+    axes = start.problem.axes
+    landings = [{axis.low, axis.high, axis.least, axis.most, *axis.marks} for axis in axes]
+    # A closed branch comes back to its first value of the parameter along which it set out.
+    home = int(np.argmax(np.abs(start.tangent / start.problem.scale(start.u))[-len(axes) :]))
+    if start.spectrum:
+        landings[home].add(float(start.parameters[home]))
+    if _leaving(start):
+        return "range"
+    # Next to its birth a branch's critical value is still within noise of the boundary.
+    newborn = start.spectrum is None
+
+    def examine(segment: Segment) -> list[Event] | None:
+        return [] if newborn else watch.examine(segment)
+
+    for segment, found in walk(start, step, [sorted(values) for values in landings], examine):
+        a, b = segment.a, segment.b
+        assert b.spectrum is not None
+        if found is None:
+            branch.doubts.append(b)
+        events, last = _within_margins(segment, found or [])
+        if last and last[0] == 0.0 and not events:
+            return "negative"
+        count = a.spectrum.unstable if a.spectrum else b.spectrum.unstable
+        for event in events:
+            branch.events.append(event)
+            _append(branch, Stop(event.point, min(count, count + event.change)))
+            count += event.change
+            if reason := watch.until(event):
+                return reason
+        if last:
+            _append(branch, Stop(last[1], count))
+            return "negative"
+        if newborn:
+            branch.stops = [Stop(stop.point, b.spectrum.unstable) for stop in branch.stops]
+            newborn = len(branch.stops) < _MOST_NEWBORN_STEPS and b.spectrum.on_boundary
+        _append(branch, Stop(b, b.spectrum.unstable))
+        watch.progress(b)
+        flat = not newborn and abs(b.heading) < (1e-6 if b.spectrum.on_boundary else 1e-10)
+        if flat and (met := _meeting(segment, b, 1.0, 0.2)):
+            branch.events.append(met)
+            _append(branch, Stop(met.point, b.spectrum.unstable))
+            return "negative"
+        if _leaving(b):
+            return "range"
+        if b.parameters[home] == start.parameters[home] and _same(b, start):
+            return "closed"
+        if reason := b.problem.ending(b.u, b.tangent):
+            return reason
+        if 0 < b.problem.room(b.u) < min(1e-10, a.problem.room(a.u)):
+            return "singular"
+        if b.spectrum.unstable > watch.most_unstable:
+            return "unstable"
+        if len(branch.doubts) > _MOST_DOUBTS:
+            raise NumericsError("its changes in stability could not be resolved")
+        if len(branch.stops) > LIMITS.branch_points:
+            raise NumericsError(f"it reached the limit of {LIMITS.branch_points} points")
+    raise AssertionError("a walk has no end")
+
+
+def _append(branch: Trace, stop: Stop) -> None:
+    if stop.point.u is not branch.stops[-1].point.u:
+        branch.stops.append(stop)
+
+
+def _leaving(point: Point) -> bool:
+    axes = point.problem.axes
+    return any(
+        (value <= axis.least and heading < 0) or (value >= axis.most and heading > 0)
+        for axis, value, heading in zip(
+            axes, point.parameters, point.tangent[-len(axes) :], strict=True
+        )
+    )
+
+
+def same_solution(point: Point, other: Solution) -> bool:
+    """Whether `point` is the solution `other`."""
+    problem, mine = point.problem, point.problem.solution(point.u)
+    return mine.same(other, problem.sizes, problem.scale(point.u)[-len(problem.axes) :])
+
+
+def _same(a: Point, b: Point) -> bool:
+    return same_solution(a, b.problem.solution(b.u))
+
+
+def _within_margins(
+    segment: Segment, events: list[Event]
+) -> tuple[list[Event], tuple[float, Point] | None]:
+    """The events before any margin turns negative, and the place where the first one does."""
+    problem = segment.a.problem
+    before, after = problem.margins(segment.a.u), problem.margins(segment.b.u)
+    lost = (before > -1e-8) & (after < -TOLERANCES.zero)
+    if not lost.any():
+        return events, None
+    for index, event in enumerate(events):
+        margins = problem.margins(event.point.u)
+        # Where a state reaches zero at a branch point, that point is the more accurate end.
+        if event.kind in ("branch_point", "pitchfork") and abs(margins[lost].min()) < 1e-7:
+            return events[: index + 1], (event.fraction, event.point)
+    if before[lost].min() < 1e-8 and segment.a.spectrum is None:
+        return [], (0.0, segment.a)
+    x, point = locate(segment, lambda _, point: float(problem.margins(point.u)[lost].min()))
+    events = [event for event in events if event.fraction <= x]
+    met = _meeting(segment, point, x, 1e-3)
+    return ([*events, met], (x, met.point)) if met else (events, (x, point))
+
+
+def _meeting(segment: Segment, point: Point, x: float, reach: float) -> Event | None:
+    """The branch point where states that can die out reach zero, if that is within `reach`.
+
+    A branch can come in so flatly that its critical value is lost in rounding on the way. Its
+    parameter has then all but arrived.
+    """
+    if not (absent := point.problem.dying(point.u, point.tangent, reach)):
+        return None
+    try:
+        u = correct_at(absent, np.where(absent.held(len(point.u)), 0.0, point.u), -1)[0]
+    except Stuck:
+        return None
+    assert segment.b.spectrum is not None
+    met = Point(point.problem, np.where(absent.held(len(u)), 0.0, u), point.tangent)
+    return Event("branch_point", met, x, float(segment.b.spectrum.discrete))

@@ -1,0 +1,1 @@
+"""Equilibria and fixed points of the Poincaré map, with their stability."""

@@ -1,0 +1,273 @@
+"""Compiled kernels on the characteristic matrix Δ(λ) = λI − Σ A[j]·exp(−λ·lag[j]).
+
+For each conservation law with weights c, one row is replaced by cᵀΔ(λ)/λ, which divides its
+zero root out of the determinant exactly. Such a row is marked in `law`; there A[0] holds c and
+A[j] holds cᵀA[j], and the row is A[0] + Σ A[j]·(1 − exp(−λ·lag[j]))/λ.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from bifkit.arrays import Bools, Complexes, Floats, Ints
+from bifkit.model.compiled.jit import allocating, inner, kernel
+
+
+@kernel
+def fill(lam: complex, a: Floats, lags: Floats, law: Bools, work: Complexes) -> None:
+    """Put Δ(λ) in the left half of `work` and Δ'(λ) in the right half."""
+    n = len(law)
+    for i in range(n):
+        for k in range(n):
+            work[i, k], work[i, n + k] = (a[0, i, k] if law[i] else -a[0, i, k]), 0.0
+        if not law[i]:
+            work[i, i] += lam
+            work[i, n + i] = 1.0
+    for j in range(1, len(lags)):
+        x = -lam * lags[j]
+        z = cmath.exp(x)
+        if abs(x.real) + abs(x.imag) > 0.02:
+            mean = (z - 1) / x
+            bend = (z - mean) / x
+        else:
+            mean = 1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6 * (1 + x / 7)))))
+            bend = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x * (1 / 144 + x / 840))))
+        for i in range(n):
+            value = lags[j] * mean if law[i] else -z
+            slope = -(lags[j] ** 2) * bend if law[i] else lags[j] * z
+            for k in range(n):
+                if a[j, i, k] != 0.0:
+                    work[i, k] += a[j, i, k] * value
+                    work[i, n + k] += a[j, i, k] * slope
+
+
+@inner
+def _log_determinant(
+    lam: complex, a: Floats, lags: Floats, law: Bools, work: Complexes
+) -> tuple[complex, complex]:
+    """log det Δ(λ), and its derivative trace(Δ⁻¹Δ'), which is infinite at a root.
+
+    The derivative is carried through the elimination, entry by entry.
+    """
+    fill(lam, a, lags, law, work)
+    n = len(law)
+    product, logarithm, derivative = 1.0 + 0.0j, 0.0j, 0.0j
+    for k in range(n):
+        pivot, largest = k, 0.0
+        for i in range(k, n):
+            size = abs(work[i, k].real) + abs(work[i, k].imag)
+            if size > largest:
+                pivot, largest = i, size
+        if largest < 1e-150:
+            return complex(-math.inf, 0.0), complex(math.inf, 0.0)
+        if pivot != k:
+            product = -product
+            for j in range(2 * n):
+                work[k, j], work[pivot, j] = work[pivot, j], work[k, j]
+        inverse = 1.0 / work[k, k]
+        product *= work[k, k]
+        if k % 4 == 3:
+            product, logarithm = 1.0 + 0.0j, logarithm + cmath.log(product)
+        derivative += work[k, n + k] * inverse
+        for i in range(k + 1, n):
+            factor = work[i, k] * inverse
+            change = (work[i, n + k] - factor * work[k, n + k]) * inverse
+            if factor != 0.0 or change != 0.0:
+                for j in range(k + 1, n):
+                    work[i, j] -= factor * work[k, j]
+                    work[i, n + j] -= factor * work[k, n + j] + change * work[k, j]
+    return logarithm + cmath.log(product), derivative
+
+
+@allocating
+def phase_change(corners: Complexes, a: Floats, lags: Floats, law: Bools) -> float:
+    """The change in arg det Δ along a polygon; NaN if a root lies on it.
+
+    A step is kept only if the change in log det Δ agrees with its derivative at both ends.
+    """
+    work = np.empty((len(law), 2 * len(law)), dtype=np.complex128)
+    longest = 1e-300
+    for lag in lags:
+        longest = max(longest, lag)
+    total, here = 0.0, corners[0]
+    value, slope = _log_determinant(here, a, lags, law, work)
+    for side in range(1, len(corners)):
+        start, length = corners[side - 1], abs(corners[side] - corners[side - 1])
+        direction = (corners[side] - start) / length
+        done, step = 0.0, length / 4
+        while done < length:
+            step = min(step, length - done, 1.5 / (abs(slope) + 1e-300))
+            if abs(direction.imag) > 0.5 and here.real * longest < 30.0:
+                step = min(step, 1.5 / longest)
+            there = start + direction * (done + step)
+            new_value, new_slope = _log_determinant(there, a, lags, law, work)
+            expected = 0.5 * (slope + new_slope) * direction * step
+            miss = new_value - value - expected
+            turn = miss.imag - 2 * math.pi * math.floor(miss.imag / (2 * math.pi) + 0.5)
+            if abs(miss.real) + abs(turn) < 0.2 and abs(new_slope - slope) * step < 1.0:
+                total += expected.imag + turn
+                done = length if step >= length - done else done + step
+                here, value, slope, step = there, new_value, new_slope, 1.6 * step
+            else:
+                step *= 0.4
+            if done < length and not step > 1e-15 * (abs(here) + done) + 1e-300:
+                return math.nan
+    return total
+
+
+@inner
+def _newton(
+    lam: complex,
+    a: Floats,
+    lags: Floats,
+    law: Bools,
+    work: Complexes,
+    known: Complexes,
+    size: float,
+) -> complex:
+    """Newton's method on det Δ with the roots `known` divided out; NaN if it fails.
+
+    Steps that shrink by a steady (m − 1)/m betray a root of multiplicity m and are scaled by it.
+    """
+    last_ratio, last_step, longest = 0.0j, 0.0j, 0.0
+    for lag in lags:
+        longest = max(longest, lag)
+    for iteration in range(80):
+        _, slope = _log_determinant(lam, a, lags, law, work)
+        if math.isinf(slope.real):
+            return lam
+        for root in known:
+            if lam != root:
+                slope -= 1.0 / (lam - root)
+        if not 1e-3 < abs(slope) * size < math.inf:
+            break
+        ratio = step = 1.0 / slope
+        if 0 < iteration < 30 and ratio != last_ratio:
+            estimate = last_step / (last_ratio - ratio)
+            multiplicity = math.floor(min(abs(estimate), 1e3) + 0.5)
+            if 2 <= multiplicity <= 2 * len(law) and abs(estimate - multiplicity) < 0.1:
+                step = multiplicity * ratio
+        near = abs(lam) + 1e-6 * size
+        # Rounding in the entries of Δ sets a floor under the steps, however small the root is.
+        stalled = iteration > 0 and abs(last_step) <= abs(step) < 1e-8 * near + 1e-12 * size
+        if abs(step) < 1e-13 * near or stalled:
+            return lam - step
+        lam, last_ratio, last_step = lam - step, ratio, step
+        if lam.real * longest < -300.0:
+            break
+    return complex(math.nan, 0.0)
+
+
+@allocating
+def polish(guesses: Complexes, a: Floats, lags: Floats, law: Bools, size: float) -> Complexes:
+    """The root that each guess leads to; `size` is a bound on the roots of interest."""
+    work = np.empty((len(law), 2 * len(law)), dtype=np.complex128)
+    roots = np.empty(len(guesses), dtype=np.complex128)
+    for k in range(len(guesses)):
+        roots[k] = _newton(guesses[k], a, lags, law, work, roots[:0], size)
+    return roots
+
+
+@allocating
+def collect(
+    seeds: Complexes,
+    a: Floats,
+    lags: Floats,
+    law: Bools,
+    size: float,
+    left: float,
+    blur: float,
+    found: Complexes,
+    count: Ints,
+) -> None:
+    """Add to found[:count[0]] the new roots right of `left` that `seeds` lead to.
+
+    Conjugates are added too, and roots within the relative distance `blur` count as multiple.
+    """
+    work = np.empty((len(law), 2 * len(law)), dtype=np.complex128)
+    for seed in seeds:
+        if count[0] >= len(found):
+            return
+        root = _newton(seed, a, lags, law, work, found[: count[0]], size)
+        if not root.real > left:
+            continue
+        radius = blur * (abs(root) + 1e-4 * size)
+        if abs(root.imag) < 0.1 * radius:
+            root = complex(root.real, 0.0)
+        _, slope = _log_determinant(root + radius, a, lags, law, work)
+        for other in found[: count[0]]:
+            slope -= 1.0 / (root + radius - other)
+        if not abs(slope) * radius < 1e3:
+            continue
+        for _ in range(math.floor(slope.real * radius + 0.5)):
+            for conjugate in range(1 if root.imag == 0.0 else 2):
+                if count[0] < len(found):
+                    found[count[0]] = root.conjugate() if conjugate else root
+                count[0] += 1
+
+
+@allocating
+def reach(a: Floats, lags: Floats, left: float, upward: bool) -> float:
+    """A bound on Im λ (if `upward`) or Re λ for the roots with Re λ ≥ left, for A without laws.
+
+    Δ(λ) is regular wherever its comparison matrix, the moduli of its diagonal minus those of the
+    rest, has positive pivots. No scaling of the states changes that, and fast decay helps it.
+    """
+    n = a.shape[1]
+    coupling, work, diagonal = np.zeros((n, n)), np.empty((n, n)), np.zeros(n)
+    high = 1e-300
+    for i in range(n):
+        for j in range(len(lags)):
+            for k in range(n):
+                if i == k and lags[j] == 0.0:
+                    diagonal[i] += a[j, i, k]
+                elif a[j, i, k] != 0.0:
+                    coupling[i, k] += abs(a[j, i, k]) * math.exp(-left * lags[j])
+                    high += abs(a[j, i, k]) * math.exp(-left * lags[j])
+        high += abs(diagonal[i])
+    high, low = 2 * high, 1e-16 * high
+    for _ in range(12):
+        trial = math.sqrt(low) * math.sqrt(high)
+        for i in range(n):
+            for k in range(n):
+                work[i, k] = -coupling[i, k]
+            if upward:
+                work[i, i] += math.hypot(trial, max(0.0, left - diagonal[i]))
+            else:
+                work[i, i] += trial - diagonal[i]
+        regular = True
+        for k in range(n):
+            regular = regular and work[k, k] > 0.0
+            for i in range(k + 1, n if regular else 0):
+                factor = work[i, k] / work[k, k]
+                for j in range(k + 1, n if factor != 0.0 else 0):
+                    work[i, j] -= factor * work[k, j]
+        low, high = (low, trial) if regular else (trial, high)
+    return high
+
+
+@allocating
+def scaled(a: Floats, scale: Floats, lags: Floats, result: Floats) -> tuple[float, float]:
+    """Put A in states divided by `scale` into `result`, and set each lag that is not read to zero.
+
+    Returns a bound on the unstable roots, which is NaN unless A is finite, and the longest lag.
+    """
+    n, longest, plain, total = len(scale), 0.0, 0.0, 0.0
+    sizes = np.zeros((1, n, n))
+    for j in range(len(lags)):
+        read = False
+        for i in range(n):
+            for k in range(n):
+                result[j, i, k] = a[j, i, k] * (scale[k] / scale[i])
+                sizes[0, i, k] += abs(result[j, i, k])
+                read, total = read or a[j, i, k] != 0.0, total + abs(result[j, i, k])
+                plain = max(plain, abs(a[j, i, k]))
+        lags[j] *= read
+        longest = max(longest, abs(lags[j]))
+    if not total < math.inf:
+        return math.nan, longest
+    # At a threshold every root may be zero, and then the couplings give the scale. Poor sizes or
+    # odd units can inflate those, but seldom both at once.
+    floor = 1e-3 * min(total, plain) if total else 1e-100
+    return max(reach(sizes, np.zeros(1), 0.0, bool(np.False_)), floor), longest

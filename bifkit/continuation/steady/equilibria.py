@@ -1,0 +1,54 @@
+"""Equilibria as a continuation problem."""
+
+import numpy as np
+
+from bifkit.arrays import Complexes, Floats
+from bifkit.continuation.core.problem import Solution
+from bifkit.continuation.core.spectrum import Spectrum
+from bifkit.continuation.steady.problem import SteadyProblem
+from bifkit.continuation.steady.roots import Linearisation
+
+_ROUNDING = 2e-13
+"""The uncertainty of a root's real part, beside the fastest rate."""
+
+
+class Equilibria(SteadyProblem):
+    """f(x, …, x, p) = 0."""
+
+    kind = "equilibrium"
+
+    def change(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
+        system = self.setting.system
+        field, inputs = system.equations.rate_field, system.resting(x, p)
+        slopes = field.jacobian(range(system.taps))(inputs) @ system.merge_taps
+        if system.free:
+            # The derivative of xⁿ by n holds log x, and its limit at x = 0 is zero.
+            by_parameter = field.jacobian(system.free_inputs)(inputs)
+            by_parameter[np.isnan(by_parameter)] = 0.0
+            slopes = np.concatenate([slopes, by_parameter], axis=-1)
+        return field(inputs), slopes
+
+    def linearisation(self, u: Floats) -> Linearisation:
+        """The characteristic matrix at `u`."""
+        x, p = self.split(u)
+        return Linearisation(self.setting.laws, x, p, np.maximum(self.sizes, np.abs(x)))
+
+    def spectrum(self, u: Floats, seeds: Complexes) -> Spectrum:
+        linear = self.linearisation(u)
+        return Spectrum(linear.near_axis(seeds), False, _ROUNDING * linear.size)
+
+    def leading(self, u: Floats, wanted: int) -> Spectrum:
+        """The rightmost roots, in order."""
+        linear = self.linearisation(u)
+        return Spectrum(linear.rightmost(wanted), False, _ROUNDING * linear.size)
+
+    def undelayed_spectrum(self, u: Floats) -> Spectrum:
+        """The roots with the delays taken as zero."""
+        linear = self.linearisation(u)
+        return Spectrum(linear.undelayed_roots(), False, _ROUNDING * linear.size)
+
+    def follow(self, u: Floats, guesses: Complexes) -> Complexes:
+        return self.linearisation(u).polish(guesses)
+
+    def solution(self, u: Floats) -> Solution:
+        return Solution(u[self.n :], self.tidy(u))

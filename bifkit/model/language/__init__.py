@@ -1,0 +1,1 @@
+"""Users' text: decoding, parsing and checking it."""

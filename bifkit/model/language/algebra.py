@@ -1,0 +1,332 @@
+"""Turns parsed expressions into SymEngine ones, checking every name on the way."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any, NamedTuple
+
+import symengine as se
+
+from bifkit.errors import InputError
+from bifkit.model.language.syntax import ALIASES, FUNCTION_NAMES, SMOOTH, Node, bracket_at, parse
+from bifkit.model.language.text import error_at, quoted, suggestion
+from bifkit.settings import LIMITS
+
+Expr = Any
+"""A SymEngine expression."""
+
+TIME = se.Symbol("t")
+
+_FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
+    name: getattr(se, ALIASES.get(name, name)) for name in (*SMOOTH, *ALIASES)
+}
+_INTEGRALS = ("int", "integral", "integrate", "Integral", "quad")
+_DERIVATIVES = ("diff", "Derivative", "derivative")
+
+
+class _Term(NamedTuple):
+    """An expression, with bounds on what exact arithmetic with it could cost."""
+
+    value: Expr
+    size: int = 1
+    power: float = 1.0
+    """The product of its nested numeric exponents."""
+    digits: float = 0.0
+    """Of the longest fraction that its numbers could make."""
+    width: float = 1.0
+    """Its terms, if multiplied out."""
+
+
+def _joined(value: Expr, terms: Sequence[_Term], size: int, width: float) -> _Term:
+    power, digits = max(term.power for term in terms), sum(term.digits for term in terms)
+    return _Term(value, size, power, digits, min(width, 1e9))
+
+
+class Translator:
+    """Translates the expressions of one model.
+
+    Delayed states become symbols of their own, and `lags` and `delayed` grow as they are met.
+    `abs`, `min`, `max` and `heaviside` become `Piecewise`, which SymEngine can differentiate;
+    `switches` collects the expressions that are zero where a piece changes.
+    """
+
+    def __init__(
+        self, states: Sequence[str], parameters: Sequence[str], definitions: Mapping[str, str]
+    ) -> None:
+        self.states = {name: se.Symbol(f"_x{i}") for i, name in enumerate(states)}
+        self.parameters = {name: se.Symbol(f"_p{i}") for i, name in enumerate(parameters)}
+        self.definitions = definitions
+        self.names = dict.fromkeys([*states, *parameters, *definitions]).keys()
+        self.lags: dict[Expr, tuple[str, int]] = {}
+        """Each distinct delay, with a text and a place in it where it is used."""
+        self._taps: dict[Expr, tuple[str, Expr]] = {x: (s, 0) for s, x in self.states.items()}
+        self.delayed: dict[tuple[str, Expr], Expr] = {}
+        self.switches: list[Expr] = []
+        self.special: Callable[[Node, str], Expr | None] = lambda node, text: None
+        """Gives the value of a call that the model language lacks, as claims need."""
+        self._defined: dict[str, _Term] = {}
+        self._open: list[str] = []
+        self._depth = 0
+
+    def expression(self, text: str, tree: Node | None = None) -> Expr:
+        """The expression that `text`, or the part `tree` of it, stands for."""
+        return self._term(tree or parse(text, self.names), text).value
+
+    def constant(self, text: str, what: str, *, time: bool = False) -> Expr:
+        """An expression in the parameters alone, or in them and t."""
+        value = self.expression(text)
+        if not value.free_symbols <= {*self.parameters.values(), *([TIME] if time else [])}:
+            allowed = "t and the parameters" if time else "the parameters"
+            raise error_at(text, f"{what} may depend only on {allowed}")
+        return value
+
+    def _shifted(self, value: Expr, lag: Expr, text: str, at: int) -> Expr:
+        """`value` as it was `lag` ago."""
+        if lag == 0:
+            return value
+        change = {TIME: TIME - lag}
+        for symbol in sorted(filter(self._taps.__contains__, value.free_symbols), key=str):
+            name, total = self._taps[symbol][0], se.expand(self._taps[symbol][1] + lag)
+            if total == 0:
+                change[symbol] = self.states[name]
+                continue
+            self.lags.setdefault(total, (text, at))
+            if len(self.lags) > LIMITS.delays:
+                raise error_at(text, f"a model may have up to {LIMITS.delays} delays", at)
+            fresh = se.Symbol(f"_d{len(self.delayed)}")
+            change[symbol] = self.delayed.setdefault((name, total), fresh)
+            self._taps[change[symbol]] = name, total
+        return value.xreplace(change)
+
+    def _term(self, node: Node, text: str) -> _Term:
+        self._depth += 1
+        try:
+            if self._depth > 4 * LIMITS.nesting:
+                raise error_at(text, "the definitions are nested too deeply", node.at)
+            term = self._build(node, text)
+        finally:
+            self._depth -= 1
+        if term.size > LIMITS.expression_size:
+            limit = LIMITS.expression_size
+            message = f"with its definitions written out this has over {limit} operations"
+            raise error_at(text, message, node.at)
+        if not term.value.free_symbols and not math.isfinite(to_float(term.value)):
+            raise error_at(text, "this value is not a finite real number", node.at)
+        return term
+
+    def _build(self, node: Node, text: str) -> _Term:
+        if node.kind == "number":
+            return _number(node, text)
+        if node.kind == "name":
+            return self._name(node, text)
+        if node.kind == "call":
+            return self._call(node, text)
+        terms = [self._term(operand, text) for operand in node.operands]
+        values = [term.value for term in terms]
+        width = max(term.width for term in terms)
+        if node.kind == "sum":
+            value, width = se.Add(*values), sum(term.width for term in terms)
+        elif node.kind == "product":
+            _check_digits(sum(term.digits for term in terms), node, text)
+            value, width = _guarded(se.Mul(*values)), math.prod(term.width for term in terms)
+        elif node.kind == "negative":
+            value = -values[0]
+        elif node.kind == "inverse":
+            if values[0] == 0:
+                raise error_at(text, "division by zero", node.at)
+            value = 1 / values[0]
+        else:
+            return _power(terms[0], terms[1], node, text)
+        return _joined(value, terms, 1 + sum(term.size for term in terms), width)
+
+    def _name(self, node: Node, text: str) -> _Term:
+        name = node.text
+        if name in self.definitions:
+            return self._definition(node, text)
+        for known in (self.states, self.parameters, {"t": TIME, "pi": se.pi, "e": se.E}):
+            if name in known:
+                return _Term(known[name])
+        raise self._unknown(node, text)
+
+    def _definition(self, node: Node, text: str) -> _Term:
+        name = node.text
+        if name in self._open:
+            loop = " → ".join([*self._open[self._open.index(name) :], name])
+            raise error_at(text, f"the definition of {name} refers to itself ({loop})", node.at)
+        if name not in self._defined:
+            self._open.append(name)
+            source = self.definitions[name]
+            try:
+                self._defined[name] = self._term(parse(source, self.names), source)
+            finally:
+                self._open.pop()
+        return self._defined[name]
+
+    def _call(self, node: Node, text: str) -> _Term:
+        name = node.text
+        if (special := self.special(node, text)) is not None:
+            return _Term(special)
+        if name in self.names:
+            return self._past(node, text)
+        if name not in FUNCTION_NAMES:
+            raise self._unknown(node, text)
+        terms = [self._term(operand, text) for operand in node.operands]
+        values = [term.value for term in terms]
+        size = 1 + sum(term.size for term in terms)
+        if name in ("min", "max"):
+            if not 2 <= len(values) <= 10:
+                raise error_at(text, f"{name} takes from two to ten arguments", node.at)
+            sign = 1 if name == "max" else -1
+            value = reduce(lambda a, b: self._choice(sign * (a - b), a, b), values)
+            size *= 2 ** (len(values) - 1)
+        elif len(values) != 1:
+            hint = "; if the comma is a decimal comma, write a point" if values else ""
+            raise error_at(text, f"{name} takes one argument{hint}", node.at)
+        elif name == "abs":
+            value, size = self._choice(values[0], values[0], -values[0]), 3 * size
+        elif name == "heaviside":
+            value = self._choice(values[0], se.Integer(1), se.Integer(0))
+        else:
+            value = _FUNCTIONS[name](values[0])
+        return _joined(value, terms, size, max(term.width for term in terms))
+
+    def _choice(self, switch: Expr, at_or_above: Expr, below: Expr) -> Expr:
+        if not switch.free_symbols:
+            return at_or_above if to_float(switch) >= 0 else below
+        self.switches.append(switch)
+        return se.Piecewise((at_or_above, se.Ge(switch, 0)), (below, True))
+
+    def _past(self, node: Node, text: str) -> _Term:
+        """A state or a definition at an earlier time."""
+        name = node.text
+        present = self._name(node, text)
+        constants = set(self.parameters.values())
+        when = self._term(node.operands[0], text) if len(node.operands) == 1 else _Term(TIME * 0)
+        time = when.value
+        if present.value.free_symbols <= constants or TIME not in time.free_symbols:
+            message = f"missing '*'; did you mean {name}*{bracket_at(text, node.at)}?"
+            if name in self.states:
+                message += f" A delayed state is written {name}(t - tau)"
+            raise error_at(text, message, node.at + len(name))
+        if when.width > LIMITS.delays:
+            raise error_at(text, "multiplied out, this delay has too many terms", node.at)
+        lag = se.expand(TIME - time)
+        if not lag.free_symbols <= constants:
+            kind = "time-dependent" if TIME in lag.free_symbols else "state-dependent"
+            message = f"{kind} delays are not supported; a delay may depend only on parameters"
+            raise error_at(text, message, node.at)
+        return present._replace(value=self._shifted(present.value, lag, text, node.at))
+
+    def _unknown(self, node: Node, text: str) -> InputError:
+        name = node.text
+        derivatives = [f"d{state}" for state in self.states]
+        if node.kind == "call" and name in _INTEGRALS:
+            message = "distributed delays (integrals over the past) are not supported"
+        elif node.kind == "call" and name in (*_DERIVATIVES, *derivatives):
+            message = "a derivative on the right-hand side (a neutral delay) is not supported"
+        elif name in ("log10", "log2"):
+            message = f"write {name}(x) as log(x)/log({name[3:]})"
+        elif name in FUNCTION_NAMES:
+            message = f"{name} needs its argument in parentheses"
+        elif factors := factors_of(name, [*self.names, "t", *FUNCTION_NAMES]):
+            message = f"unknown name {quoted(name)}: missing '*'; did you mean {'*'.join(factors)}?"
+        elif not self.names:
+            message = f"expected a number, not {quoted(name)}; a formula belongs in [definitions]"
+        else:
+            known = [*self.names, *(FUNCTION_NAMES if node.kind == "call" else ())]
+            message = f"unknown name {quoted(name)}{suggestion(name, known)}"
+        return error_at(text, message, node.at)
+
+
+def _check_digits(digits: float, node: Node, text: str) -> None:
+    if digits > LIMITS.digits:
+        raise error_at(text, f"worked out exactly, this has over {LIMITS.digits} digits", node.at)
+
+
+def _power(base: _Term, exponent: _Term, node: Node, text: str) -> _Term:
+    size, times = 1 + base.size + exponent.size, 1.0
+    if not exponent.value.free_symbols:
+        times = max(1.0, abs(to_float(exponent.value)))
+    elif base.value.is_Number and base.value > 0 and exponent.digits > 3:
+        # Such powers multiply by adding exponents, which could leave a huge exact number.
+        value = se.exp(exponent.value * se.log(base.value))
+        return _joined(value, [base, exponent], size, exponent.width)
+    elif exponent.digits > 3 and base.digits:
+        sizes = [abs(to_float(number)) for number in exponent.value.atoms(se.Number)]
+        times = max([1.0, *sizes]) if not base.value.free_symbols else 1.0
+    if base.power * times > LIMITS.exponent:
+        raise error_at(text, f"exponents above {LIMITS.exponent} are not supported", node.at)
+    _check_digits(base.digits * times, node, text)
+    width = max(base.width ** min(times, 30), exponent.width)
+    power, digits = max(base.power * times, exponent.power), base.digits * times + exponent.digits
+    return _Term(base.value**exponent.value, size, power, digits, min(width, 1e9))
+
+
+def _guarded(product: Expr) -> Expr:
+    """The product, made exactly zero where a step in it is, even if a factor has no value there.
+
+    So `heaviside(x)*sqrt(x)` is defined for every x.
+    """
+    factors = product.args if product.is_Mul else ()
+    steps = [factor for factor in factors if factor.free_symbols and _is_step(factor)]
+    partial = [f for f in factors if f not in steps and _is_partial(f)] if steps else []
+    if not partial:
+        return product
+    switched_on = se.Ge(se.Mul(*steps) ** 2 - se.Rational(1, 10**30), 0)
+    guarded = se.Piecewise((se.Mul(*partial), switched_on), (0, True))
+    return se.Mul(guarded, *(factor for factor in factors if factor not in partial))
+
+
+def _is_step(value: Expr) -> bool:
+    """Whether an expression takes only a few fixed values."""
+    if isinstance(value, se.Piecewise):
+        return all(map(_is_step, value.args[::2]))
+    return not value.free_symbols or (bool(value.args) and all(map(_is_step, value.args)))
+
+
+def _is_partial(value: Expr) -> bool:
+    """Whether an expression divides, or takes a root, a logarithm or the like."""
+    powers = [p for p in value.atoms(se.Pow) if p.args[0] != se.E and p.args[0].free_symbols]
+    whole = all(p.args[1].is_Integer and p.args[1] > 0 for p in powers)
+    return not whole or bool(value.atoms(se.log, se.asin, se.acos))
+
+
+def factors_of(word: str, names: Sequence[str]) -> list[str]:
+    """The fewest known names that spell `word` when run together, or none."""
+    if len(word) > 100:
+        return []
+    best: dict[int, list[str]] = {0: []}
+    for end in range(1, len(word) + 1):
+        options = [[*best[i], word[i:end]] for i in list(best) if word[i:end] in names]
+        if options:
+            best[end] = min(options, key=len)
+    return best.get(len(word), [])
+
+
+def _number(node: Node, text: str) -> _Term:
+    """A decimal as the exact fraction that it is."""
+    digits, _, exponent = node.text.lower().partition("e")
+    if len(digits) > 400 or len(exponent) > 4 or abs(int(exponent or 0)) > 400:
+        raise error_at(text, "this number is too large, too small or too long", node.at)
+    fraction = Fraction(node.text)
+    length = math.log10(max(fraction.numerator, fraction.denominator))
+    return _Term(se.Rational(fraction.numerator, fraction.denominator), digits=length)
+
+
+def to_float(value: Expr) -> float:
+    """The value of an expression without symbols; NaN unless it is a real number."""
+    try:
+        if value.is_Rational:
+            return int(value.p) / int(value.q)
+        return float(value.n(53, real=True))
+    except (RuntimeError, TypeError, OverflowError, ValueError):
+        return math.nan
+
+
+def evaluate(value: Expr, numbers: Mapping[Expr, float]) -> float:
+    """The value of an expression at the given numbers; NaN where it has no real value."""
+    try:
+        return to_float(value.subs({symbol: numbers[symbol] for symbol in value.free_symbols}))
+    except (RuntimeError, TypeError):
+        return math.nan

@@ -1,0 +1,1 @@
+"""What the form of the equations shows: conserved quantities and absent states."""
