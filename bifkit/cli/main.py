@@ -52,7 +52,7 @@ for _command in (
     tools.export,
     tools.backends,
 ):
-    app.command()(_command)
+    app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -4,6 +4,16 @@ from bifkit.cli.printing.terminal import CROSSINGS, grid, heading, line
 from bifkit.results.diagram import Diagram
 from bifkit.results.wording import assignments, number
 
+_MEANINGS = {
+    "hopf": "an oscillation starts or stops",
+    "fold": "two solutions meet and vanish",
+    "transcritical": "two solutions cross and swap stability, as at R0 = 1",
+    "pitchfork": "a symmetric pair of solutions branches off",
+    "flip": "the period doubles",
+    "torus": "an oscillation with a second period starts",
+    "supercritical": "the new solution grows gently from nothing",
+    "subcritical": "the new solution is unstable, so the model jumps elsewhere",
+}
 _ENDS = {
     "range": "edge of the range",
     "negative": "a state turns negative",
@@ -62,6 +72,9 @@ def show_diagram(result: Diagram) -> None:
         )
     columns = ["uncertainty", "ω", "period", f"as {names[0]} rises", "criticality", "state"]
     grid(["no.", "point", "branch", *names, *columns], rows)
+    used = {word for p in result.points for word in (p.type, p.criticality)}
+    if notes := [f"{word}: {meaning}" for word, meaning in _MEANINGS.items() if word in used]:
+        line(f"({'; '.join(notes)})", "dim")
     for cascade in result.cascades:
         ratios = ", ".join(number(ratio, 4) for ratio in cascade.ratios)
         onset = number(cascade.onset, 2 + len(cascade.flips))

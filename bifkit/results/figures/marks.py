@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike
 
+from bifkit.arrays import Floats
 from bifkit.results.diagram import SpecialPoint
 
 _KINDS = {
@@ -24,8 +27,10 @@ _KINDS = {
     "double_zero": ("ZZ", "two thresholds", "X"),
     "cusp": ("CP", "cusp", "^"),
 }
-_CROWDED = (0.05, 0.09)
-"""Labels closer than these fractions of the width and height would overlap."""
+_LABEL = np.array([18.0, 11.0])
+"""The room for a label, in points."""
+_SIDES = np.array([(-1, 1), (1, 1), (-1, -1), (1, -1), (0, 1.2), (0, -1.2), (-1.3, 0), (1.3, 0)])
+"""Where a label may stand beside its point, in order of preference."""
 
 
 class Place(NamedTuple):
@@ -47,26 +52,50 @@ def _look(kind: str) -> dict[str, Any]:
 
 
 def draw(ax: Axes, places: Sequence[Place]) -> None:
-    """Mark each point, and label those for which there is room."""
+    """Mark each point, and label it on the side that is clearest, if there is room."""
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
-    taken = np.empty((0, 2))
-    for kind, x, y, prominent in sorted(places, key=lambda place: not place.prominent):
+    size = 0.9 * ax.bbox.size * 72 / ax.figure.dpi
+
+    def in_points(xy: ArrayLike) -> Floats:
+        return np.asarray((np.reshape(xy, (-1, 2)) - limits[:, 0]) / np.ptp(limits, axis=1) * size)
+
+    paths = [in_points(line.get_xydata()) for line in ax.lines if line.get_color() != "white"]
+    shares = np.linspace(0, 1, 6)[:, None, None]
+    ink = np.vstack(
+        [np.empty((0, 2)), *((p[:-1] + shares * np.diff(p, axis=0)).reshape(-1, 2) for p in paths)]
+    )
+    spots = in_points([(place.x, place.y) for place in places])
+    labels = np.empty((0, 2))
+    for index in sorted(range(len(places)), key=lambda k: not places[k].prominent):
+        kind, x, y, prominent = places[index]
         look: dict[str, Any] = _look(kind) | ({} if prominent else {"ms": 4, "mec": "0.45"})
         ax.plot(x, y, **look, zorder=4 + prominent, clip_on=False)
-        spot = (np.array([x, y]) - limits[:, 0]) / np.ptp(limits, axis=1)
-        if not np.any(np.all(np.abs(taken - spot) < _CROWDED, axis=1)):
-            taken = np.vstack([taken, spot])
-            left = spot[0] > 0.06
+        centres = spots[index] + _SIDES * (10, 9)
+        blocked = (centres < _LABEL / 2).any(axis=1) | (centres > size).any(axis=1)
+        blocked |= (
+            _within(centres, labels, _LABEL + 3) + _within(centres, spots, _LABEL / 2 + 1) > 0
+        )
+        cost = np.where(blocked, np.inf, _within(centres, ink, _LABEL / 2))
+        if cost.min() < (np.inf if prominent else 1):
+            side = int(np.argmin(cost))
+            labels = np.vstack([labels, centres[side]])
             ax.annotate(
                 _KINDS[kind][0],
                 (x, y),
-                xytext=(-4 if left else 4, 5),
+                xytext=tuple(centres[side] - spots[index]),
                 textcoords="offset points",
-                ha="right" if left else "left",
+                ha="center",
+                va="center",
                 fontsize=8,
                 color="black" if prominent else "0.45",
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],
                 zorder=6,
             )
+
+
+def _within(centres: Floats, others: Floats, reach: Floats) -> Floats:
+    """How many of `others` lie in the box round each centre."""
+    return np.asarray((np.abs(centres[:, None] - others) < reach).all(axis=2).sum(axis=1))
 
 
 def legend(points: Iterable[SpecialPoint]) -> list[Line2D]:

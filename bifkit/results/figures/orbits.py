@@ -33,7 +33,16 @@ def draw(result: Attractor, ax: Axes, name: str) -> Axes:
     x = np.repeat(grid, [len(samples) for samples in result.samples[name]])
     shade = "0.6" if result.diagram else "black"
     y = np.concatenate(result.samples[name])
-    ax.plot(x, y, ".", c=shade, ms=1.3, mew=0, zorder=1, rasterized=True)
+    ax.plot(
+        x,
+        y,
+        ".",
+        c=shade,
+        ms=np.clip(35 / len(grid) ** 0.5, 1.3, 4),
+        mew=0,
+        zorder=1,
+        rasterized=True,
+    )
     if result.diagram:
         diagram.draw(result.diagram, ax, name, legend=False)
     symbol = style.symbol(name)

@@ -51,6 +51,10 @@ def share_x(axes: list[Axes]) -> None:
 def tidy(ax: Axes) -> None:
     """The plain frame of a journal figure."""
     ax.spines[["top", "right"]].set_visible(False)
+    low, high = ax.dataLim.intervaly
+    if 0 < high - low < 1e-9 * abs(high):  # A constant, whose rounding error is not to be shown.
+        ax.update_datalim([(ax.dataLim.x0, high * factor) for factor in (0.95, 1.05)])
+        ax.autoscale_view(scalex=False)
     ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(useOffset=False, scilimits=(-3, 5), useMathText=True)
 

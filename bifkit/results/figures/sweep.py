@@ -16,7 +16,7 @@ from bifkit.results.sweep import Sweep
 
 _GAPS = {"no such point": "0.85", "failed": style.COLOURS[2]}
 _TRUTH = {"no": "#F6D9A8", "yes": style.COLOURS[1]}
-_WIDE = 30
+_WIDE = 10
 """The ratio of values beyond which a scale is logarithmic."""
 
 
@@ -46,8 +46,8 @@ def draw(result: Sweep, ax: Axes, measure: str | None) -> Axes:
     values, moving = result.values[name], _moving(result)
     absent = np.array([bool(why) for why in result.absent[name]], dtype=bool)
     gaps = dict(zip(_GAPS, (absent, np.isnan(values) & ~absent), strict=True))
-    style.tidy(ax)
     if len(moving) == 2:
+        style.tidy(ax)
         _map(result, ax, name, gaps)
     else:
         x = result.parameters[moving[0]] if moving else 1.0 + np.arange(len(values))
@@ -63,6 +63,7 @@ def draw(result: Sweep, ax: Axes, measure: str | None) -> Axes:
                     x[marked], foot, "x", transform=ax.get_xaxis_transform(), label=label, **look
                 )
                 ax.legend(frameon=False, fontsize=8)
+        style.tidy(ax)
         if name in result.statements:
             ax.set_yticks([0, 1], list(_TRUTH))
         ax.margins(y=0.1)
@@ -91,11 +92,22 @@ def _map(result: Sweep, ax: Axes, name: str, gaps: dict[str, Bools]) -> None:
         paint(values, cmap=colors.ListedColormap(list(_TRUTH.values())), vmin=0, vmax=1)
         shades = _TRUTH | shades
     elif len(known):
-        wide = 0 < _WIDE * known.min() < known.max()
-        painted = paint(values, cmap="viridis", norm="log" if wide else "linear")
-        ax.figure.colorbar(painted, ax=ax, format=ticker.FormatStrFormatter("%g"))
+        # A threshold runs to infinity at the edge of its region, and would take all the colours.
+        low, high = np.quantile(known, [0.01, 0.99], method="nearest")
+        wide = 0 < _WIDE * low < high
+        painted = paint(
+            values, cmap="viridis", norm="log" if wide else "linear", vmin=low, vmax=high
+        )
+        ends = ("neither", "min", "max", "both")[(known.min() < low) + 2 * (known.max() > high)]
+        bar = ax.figure.colorbar(painted, ax=ax, extend=ends, label=style.measure(name))
+        if wide:
+            bar.ax.yaxis.set_major_locator(
+                ticker.LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,))
+            )
+            bar.ax.yaxis.set_major_formatter("{x:g}")
+            bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
     if shades:
         handles = [Patch(color=colour, label=label) for label, colour in shades.items()]
-        ax.legend(handles=handles, fontsize=8, loc="upper left", framealpha=0.9)
+        title = style.measure(name) if name in result.statements or not len(known) else None
+        ax.legend(handles=handles, title=title, fontsize=8, loc="upper left", framealpha=0.9)
     ax.set(xlabel=style.symbol(across), ylabel=style.symbol(upward))
-    ax.set_title(style.measure(name), fontsize=10)
