@@ -50,6 +50,8 @@ class Limits:
     """Characteristic roots near or right of the imaginary axis."""
     side_branch_roots: int = 50
     """Unstable roots at which a branch other than the analysed one is left."""
+    side_branch_folds: int = 8
+    """Folds after which a branch of oscillations is left; with a sine, there may be no last one."""
     branch_points: int = 5000
     branches: int = 200
 

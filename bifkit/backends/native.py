@@ -71,6 +71,7 @@ class Native(Backend):
             samples,
             tree.interrupted,
             tuple(records.cascades(tree, points)),
+            tree.failed,
         )
 
 

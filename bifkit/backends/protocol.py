@@ -70,6 +70,8 @@ class Continuation:
     stability: Samples | None = None
     interrupted: bool = False
     cascades: tuple[Cascade, ...] = ()
+    failed: bool = False
+    """Whether a branch is missing because it could not be started."""
 
 
 @dataclass(frozen=True)

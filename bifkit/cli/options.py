@@ -36,6 +36,10 @@ Vary = Annotated[
         help="The parameter to vary; twice for curves in two. Default: from the model.",
     ),
 ]
+VaryOne = Annotated[
+    list[str] | None,
+    typer.Option("--vary", metavar="NAME=LOW:HIGH", help="The parameter. Default: from the model."),
+]
 Range = Annotated[
     str | None,
     typer.Option("--range", metavar="LOW:HIGH", help="Seek special points only here."),
@@ -43,7 +47,7 @@ Range = Annotated[
 Backend = Annotated[
     str, typer.Option(metavar="NAME", help="The tool that does the work; see bifkit backends.")
 ]
-Native = Annotated[str, typer.Option("--backend", metavar="NAME", help="Only native does this.")]
+Native = Annotated[str, typer.Option("--backend", metavar="NAME", hidden=True)]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the figure (.png, .svg or .pdf).")

@@ -61,30 +61,37 @@ def _number(value: object, what: str) -> float:
 def _from_file(model: Model, path: Path) -> dict[str, Floats]:
     text = read_text(path, LIMITS.sets_bytes)
     delimiter, header = _header(model, text, path.name)
+
+    def body() -> Iterator[list[Text]]:
+        rows = _rows(text, delimiter, path.name)
+        return (row for row in rows if row[0].line > header[0].line and any(row))
+
     places: dict[int, str] = {}
     for place, cell in enumerate(header):
         # A nameless first column is an index, as pandas and R write one.
         if cell.startswith("#") or not (cell or place):
             continue
-        if cell and spell(cell) not in model.parameters:
+        if cell and not _parameter(model, cell):
+            below = (row[place] for row in body() if place < len(row))
+            if not any(re.match(r"[-+−.,]*[0-9]", value) for value in below):
+                continue  # Remarks.
             hint = suggestion(spell(cell), model.parameters).rstrip("?")
             raise error_at(
                 cell, f"unknown parameter {quoted(cell)}{hint} (a # before a name skips the column)"
             )
-        if cell and spell(cell) in places.values():
-            raise error_at(cell, f"{spell(cell)} is given twice")
-        places[place] = spell(cell)
+        if cell and _parameter(model, cell) in places.values():
+            raise error_at(cell, f"{_parameter(model, cell)} is given twice")
+        places[place] = _parameter(model, cell)
 
     def cells() -> Iterator[tuple[str, Text]]:
-        for row in _rows(text, delimiter, path.name):
-            if row[0].line > header[0].line and any(row):
-                row += [Text("", path.name, row[0].line, 0)] * (len(header) - len(row))
-                for place, cell in enumerate(row):
-                    if name := places.get(place):
-                        yield name, cell
-                    elif cell and (place in places or place >= len(header)):
-                        hint = "; with decimal commas, separate by ';'" * (delimiter == ",")
-                        raise error_at(cell, f"{quoted(cell)} is in a column without a name{hint}")
+        for row in body():
+            row += [Text("", path.name, row[0].line, 0)] * (len(header) - len(row))
+            for place, cell in enumerate(row):
+                if name := places.get(place):
+                    yield name, cell
+                elif cell and (place in places or place >= len(header)):
+                    hint = "; with decimal commas, separate by ';'" * (delimiter == ",")
+                    raise error_at(cell, f"{quoted(cell)} is in a column without a name{hint}")
 
     plain = (m for _, c in cells() if not _GROUPED.fullmatch(c) for m in ".," if m in c)
     mark = next(plain, "," if delimiter == ";" else ".")
@@ -103,12 +110,20 @@ def _from_file(model: Model, path: Path) -> dict[str, Floats]:
     return {name: np.array(values) for name, values in columns.items()}
 
 
+def _parameter(model: Model, heading: str) -> str:
+    """The parameter that a heading names, in another letter case if only one can be meant."""
+    name = spell(heading)
+    if name in (*model.parameters, *model.states, *model.definitions):
+        return name * (name in model.parameters)
+    alike = [str(known) for known in model.parameters if known.lower() == name.lower()]
+    return alike[0] if len(alike) == 1 else ""
+
+
 def _header(model: Model, text: str, origin: str) -> tuple[str, list[Text]]:
     """The delimiter and the row of names: of the first rows, the one with most parameters."""
 
     def score(choice: tuple[str, list[Text]]) -> tuple[float, float]:
-        names = [spell(cell) for cell in choice[1] if cell and not cell.startswith("#")]
-        known = sum(name in model.parameters for name in names)
+        known = sum(bool(_parameter(model, cell)) for cell in choice[1])
         return known, known and choice[1][0].line
 
     first = "\n".join(text[:100_000].split("\n")[:30])

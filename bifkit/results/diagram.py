@@ -111,11 +111,8 @@ class Diagram(Result):
     stability: Samples | None = None
     cascades: tuple[Cascade, ...] = ()
     interrupted: bool = False
-
-    @property
-    def complete(self) -> bool:
-        """Whether every branch was traced to a proper end."""
-        return not (self.interrupted or any("failed" in branch.ends for branch in self.branches))
+    complete: bool = True
+    """Whether every branch could be started, and was traced to a proper end."""
 
     def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
         """Draw one state, by default the first, or the plane of two parameters, on `ax`."""

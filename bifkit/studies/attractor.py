@@ -66,6 +66,7 @@ def attractor(
         interrupted = True
     finally:
         pool.shutdown(cancel_futures=True)
+    periods = [] if window else [system.schedule(system.at([v])).period for v in grid[[0, -1]]]
     limits = (float(grid[0]), float(grid[-1]))
     return announced(
         Attractor(
@@ -75,6 +76,7 @@ def attractor(
                 "transient": transient,
                 "samples": samples,
                 "window": window,
+                "duration": max(transient, samples) * (window or min(periods)),
             },
             warnings=(
                 *_warnings(system, grid, orbits),

@@ -55,6 +55,7 @@ def diagram(
     choice, found = request.choice, tool.diagram(request)
     if not found.branches and (len(request.vary) == 1 or way):
         raise NumericsError(" ".join(found.warnings) or "no branch lies in the range")
+    lost = found.failed or any("failed" in branch.ends for branch in found.branches)
     started = {"start": {"type": way[-1].type, **way[-1].parameters}} if way else {}
     return announced(
         Diagram(
@@ -67,6 +68,7 @@ def diagram(
             cascades=found.cascades,
             stability=found.stability,
             interrupted=found.interrupted,
+            complete=not (lost or found.interrupted),
             **choice.summary,
         )
     )

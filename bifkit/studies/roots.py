@@ -6,6 +6,8 @@ from bifkit.model.system import System
 from bifkit.results.roots import Roots
 from bifkit.studies.common import ModelLike, announced, whole
 
+_SWAMPED = "Multipliers below 1e-10 of the largest are lost in rounding, so more may be unstable."
+
 
 def roots(model: ModelLike, *, count: int = 10) -> Roots:
     """The analysed steady state with its rightmost roots or, for a pulsed model, its multipliers.
@@ -19,11 +21,12 @@ def roots(model: ModelLike, *, count: int = 10) -> Roots:
     shown = max(count, spectrum.unstable)
     shown += bool(shown < len(spectrum.values) and spectrum.values[:shown].imag.sum() > 1e-300)
     values = spectrum.values[:shown]
+    swamped = bool(spectrum.discrete and abs(values).max(initial=0.0) > 1e10)
     return announced(
         Roots(
             model=model,
             settings={"count": count},
-            warnings=choice.warnings,
+            warnings=(*choice.warnings, *[_SWAMPED] * swamped),
             roots=None if spectrum.discrete else values,
             multipliers=values if spectrum.discrete else None,
             unstable=spectrum.unstable,

@@ -140,6 +140,13 @@ def _warnings(job: Job, table: np.ndarray, found: Answers) -> Iterator[str]:
         place = assignments(dict(zip(job.names, table[failed[0]], strict=True)))
         why = found.notes[failed[0], ERROR]
         yield f"{len(failed)} of {len(table)} rows failed. The first, at {place}: {why}."
+    states = found.numbers[:, : len(job.model.states)]
+    zeros, known = np.sum(states == 0, axis=0), np.sum(~np.isnan(states[:, 0]))
+    if changing := [s for s, z in zip(job.model.states, zeros, strict=True) if 0 < z < known]:
+        yield (
+            f"The analysed steady state changes: {changing[0]} is zero in some rows and not in "
+            "others. --equilibrium keeps to one."
+        )
     counts = Counter(filter(None, found.notes[:, WARNING]))
     for text, count in counts.most_common(_MOST_WARNINGS):
         yield f"In {count} of {len(table)} rows: {text}"

@@ -209,3 +209,11 @@ def test_criticality_is_not_read_from_rounding_error(top):
     van_der_pol = model({"x": "y", "y": "mu*(1 - x^2)*y - x"}, mu=-0.5)
     (hopf,) = bifkit.diagram(van_der_pol, {"mu": (-1, top)}, depth=0).points
     assert hopf.criticality == "degenerate"
+
+
+def test_a_wildly_unstable_cycle_is_left_before_its_multipliers_turn_to_noise():
+    subject = bifkit.load("logistic_sir").set(beta=0.11)
+    hopfs = bifkit.diagram(subject, {"tau": (20, 60)}, depth=0)
+    found = bifkit.diagram(hopfs, start=0, depth=1)
+    assert (found.branches[1].ends, found.warnings) == (("hopf", "unstable"), ())
+    assert set(found.branches[1].unstable) == {2}

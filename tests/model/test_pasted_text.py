@@ -228,13 +228,15 @@ def test_the_fix_is_the_right_one(text, said):
     ("text", "said"),
     [
         (file(more="b: 0.1"), "line 4, column [12]"),
+        (file().replace('S = "-S', "S'' = \"-S"), "two equations"),
+        (file() + '[definitions]\nf(z) = "z"', "no arguments"),
         (file(more="b = 2*k"), r"\[definitions\]"),
         (file() + '[equilibrium]\nS = "> 0,5"', "line 10, column 9"),
         (file() + "nonnegative = true", "top|before|above"),
         (file().replace('"-S"', '"""k*S \\\n - Q"""'), "line 6: "),
         (file("1 + k*S(t + tau)"), "line 6, column 12"),
     ],
-    ids=["colon", "derived", "bound", "misplaced", "continued", "delay"],
+    ids=["colon", "second", "function", "derived", "bound", "misplaced", "continued", "delay"],
 )
 def test_the_place_and_the_cause(text, said):
     with pytest.raises(bifkit.InputError, match=said):

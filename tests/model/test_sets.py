@@ -22,6 +22,7 @@ def read(data, tmp_path):
         "\ufeffβ , γ\r\n 0.02, 9/8\r\n1.8E-02,.3\r\n",
         "beta\tgamma\n0,02\t1,125\n0,018\t0,3\n".encode("utf-16"),
         "Größen, für beta\n\nbeta;gamma\n0,02;1,125\n;\n\n0,018;0,3\n;;\n".encode("cp1252"),
+        "Beta,Remarks,GAMMA\n0.02,from Table 4,1.125\n0.018,,0.3\n",
         "sep=;\nbeta;gamma;\n0.02;1.125;\n0.018;0.3;\n",
         '"","beta","gamma","# note"\n1,"0,02","1,125","a, b"\n2,"0,018","0,3",\n',
         "beta,gamma\n“0.02”,\u00a01.125\n1.8×10⁻²,0.3\n",

@@ -38,6 +38,8 @@ def test_a_map_of_the_critical_delay_matches_the_closed_form():
     assert found.values["hopf(tau)"] == pytest.approx(expected, rel=1e-9, nan_ok=True)
     assert [bool(why) for why in found.absent["hopf(tau)"]] == np.isnan(expected).tolist()
     assert not any(found.error)
+    assert found.warnings == ()
+    assert "I is zero in some" in bifkit.sweep("sis", {"k": (0.2, 20, 2)}, "I").warnings[0]
 
 
 @pytest.mark.parametrize(

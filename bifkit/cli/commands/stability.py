@@ -17,7 +17,12 @@ def diagram(
     model: options.ModelName,
     vary: options.Vary = None,
     depth: Annotated[
-        int, typer.Option(metavar="N", help="Levels of branches to add to the starting one.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="0 follows the steady state only; 1 adds the oscillations and other "
+            "solutions that split off it; and so on.",
+        ),
     ] = 3,
     start: Annotated[
         int | None,
@@ -62,7 +67,10 @@ def check(
         list[str] | None,
         typer.Option(metavar="NAME", help="Add this tool as a further route. Repeatable."),
     ] = None,
-    prove: Annotated[bool, typer.Option("--prove", help="Enclose τ0 in ball arithmetic.")] = False,
+    prove: Annotated[
+        bool,
+        typer.Option("--prove", help="Prove bounds on τ0, with all rounding error accounted for."),
+    ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write it all as one page.")
     ] = None,
@@ -95,7 +103,7 @@ def check(
 
 def formula(
     model: options.ModelName,
-    vary: options.Vary = None,
+    vary: options.VaryOne = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print it as a LaTeX document.")] = False,
     backend: options.Native = "native",
     changes: options.Set = None,
@@ -125,7 +133,7 @@ def roots(
     plot: options.Plot = None,
     out: options.Out = None,
 ) -> None:
-    """Find the steady state and its rightmost roots or multipliers."""
+    """Find the steady state, and how fast disturbances of it grow or die."""
     options.native_only(backend, "roots")
     output = Output(json, plot, out)
     output.deliver(bifkit.roots(options.model_from(model, changes, equilibrium), count=count))

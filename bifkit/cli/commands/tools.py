@@ -36,7 +36,7 @@ def models(
 def export(
     model: options.ModelName,
     to: Annotated[str, typer.Option(metavar="BACKEND", help="The tool; see bifkit backends.")],
-    vary: options.Vary = None,
+    vary: options.VaryOne = None,
     until: Annotated[float, typer.Option(metavar="T", help="A simulation's last time.")] = 100,
     step: Annotated[float | None, typer.Option(metavar="H", help="Its output spacing.")] = None,
     changes: options.Set = None,

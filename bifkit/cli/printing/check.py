@@ -53,6 +53,9 @@ def _crosschecks(result: Check) -> None:
         outcome = "DISAGREE" if not item.agree else "agree" if several else "not compared"
         rows.append([item.quantity, assignments(item.set, 10), *cells, outcome])
     grid(["quantity", "at", *routes, "routes"], rows, None)
+    line(
+        "These are the points of the analysed steady state; diagram shows those of other branches."
+    )
     for reason, index in notes.items():
         line(f"({index}) Does not apply: {reason}.")
     for item in result.crosschecks:

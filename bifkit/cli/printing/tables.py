@@ -14,6 +14,9 @@ from bifkit.results.simulation import Simulation
 from bifkit.results.sweep import Sweep
 from bifkit.results.wording import cell, number
 
+_CHAOTIC = 10
+"""The logarithm of a growth in errors that no regular motion gives."""
+
 
 def show_attractor(result: Attractor) -> None:
     ((name, values),) = result.parameters.items()
@@ -31,15 +34,23 @@ def show_attractor(result: Attractor) -> None:
 def _behaviour(result: Attractor, index: int, floors: list[float]) -> str:
     if result.error[index]:
         return "no result"
+    if result.lyapunov[index] * result.settings["duration"] > _CHAOTIC:
+        return "chaos"
     series = [samples[index] for samples in result.samples.values()]
     sizes = [np.abs(one).max() + floor for one, floor in zip(series, floors, strict=True)]
+    if max(map(len, series)) == 1:
+        return "one value"
     for count in range(1, min(map(len, series)) // 2 + 1):
-        if all(
-            np.abs(s[count:] - s[:-count]).max() <= 1e-3 * size
-            for s, size in zip(series, sizes, strict=True)
-        ):
+        gaps = [
+            np.abs(s[count:] - s[:-count]) / size for s, size in zip(series, sizes, strict=True)
+        ]
+        if max(gap.max() for gap in gaps) <= 1e-3:
             return "one value" if count == 1 else f"{count} values"
-    return "one value" if max(map(len, series)) == 1 else "irregular, or not yet settled"
+        # Just short of a flip, an alternation dies away too slowly to be gone.
+        trend = np.diff(max(gaps, key=np.max)[:: 2 * count])
+        if len(trend) > 3 and np.all(trend < -1e-7):
+            break
+    return "irregular, or not yet settled"
 
 
 def show_roots(result: Roots) -> None:

@@ -13,6 +13,7 @@ from bifkit.continuation.core.tracing import Stop
 from bifkit.continuation.curves.problem import Curve
 from bifkit.model.model import Model
 from bifkit.results.diagram import Branch, Cascade, SpecialPoint
+from bifkit.settings import LIMITS
 
 _FEIGENBAUM = 4.669201609102990
 
@@ -35,6 +36,16 @@ def warnings(tree: Tree, names: Sequence[str]) -> Iterator[str]:
         for end, stop in zip(
             limb.trace.ends, (limb.trace.stops[0], limb.trace.stops[-1]), strict=True
         ):
+            if end == "winding":
+                yield (
+                    f"A branch of oscillations was left at {place(names, stop.point)}, after "
+                    f"{LIMITS.side_branch_folds} folds; it may go on winding for ever."
+                )
+            if end == "unstable" and stop.point.problem.kind == "pulsed":
+                yield (
+                    f"A branch was left at {place(names, stop.point)}, where it is too unstable "
+                    "for its stability to be followed."
+                )
             if end == "unstable" and stop.point.problem.kind == "equilibrium":
                 yield (
                     f"A branch was left at {place(names, stop.point)}, where it has "

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bifkit.arrays import Floats
+from bifkit.continuation.branching.criticality import first_lyapunov_coefficient
 from bifkit.continuation.core.events import Event
 from bifkit.continuation.core.problem import Point
 from bifkit.continuation.core.stepper import Stuck, correct, unit
@@ -15,7 +16,7 @@ from bifkit.continuation.steady.fixed_points import FixedPoints
 from bifkit.continuation.steady.problem import SteadyProblem
 
 _NUDGE = 1e-4
-_MOST_UNKNOWNS = 2000
+MOST_UNKNOWNS = 2000
 
 
 def crossing_branch(point: Point) -> Point:
@@ -27,7 +28,7 @@ def crossing_branch(point: Point) -> Point:
     problem, u = point.problem, point.u
     if isinstance(problem, SteadyProblem):
         problem = problem.holding(np.zeros(problem.n, dtype=bool))
-    if len(u) > _MOST_UNKNOWNS:
+    if len(u) > MOST_UNKNOWNS:
         raise Stuck("the branch that crosses here is too large a problem to be started")
     scale = problem.scale(u)
     known = point.tangent / scale
@@ -88,7 +89,9 @@ def newborn(kind: str, event: Event) -> Point | None:
     """The branch of oscillations that is born at a Hopf point or a flip."""
     problem, u = event.point.problem, event.point.u
     if kind == "hopf" and isinstance(problem, Equilibria):
-        return births.from_hopf(problem, u, abs(event.value.imag))
+        omega = abs(event.value.imag)
+        l1, kind = first_lyapunov_coefficient(problem, u, omega)
+        return births.from_hopf(problem, u, omega, 0.0 if kind == "degenerate" else l1)
     if kind == "flip" and isinstance(problem, Cycles):
         return births.from_flip(problem, u)
     if kind == "flip" and isinstance(problem, Periodic):

@@ -9,11 +9,16 @@ import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.continuation.branching import criticality
-from bifkit.continuation.branching.switching import crossing_branch, newborn, turns_at
+from bifkit.continuation.branching.switching import (
+    MOST_UNKNOWNS,
+    crossing_branch,
+    newborn,
+    turns_at,
+)
 from bifkit.continuation.choosing.choice import Choice
 from bifkit.continuation.core.events import Event
 from bifkit.continuation.core.problem import Axis, Point, Problem, Solution
-from bifkit.continuation.core.stepper import Stuck, correct, inspect
+from bifkit.continuation.core.stepper import Stuck, correct, correct_at, inspect
 from bifkit.continuation.core.tracing import (
     Stop,
     Trace,
@@ -25,7 +30,7 @@ from bifkit.continuation.core.tracing import (
 )
 from bifkit.continuation.steady.equilibria import Equilibria
 from bifkit.continuation.steady.fixed_points import FixedPoints
-from bifkit.continuation.steady.problem import Setting
+from bifkit.continuation.steady.problem import Setting, SteadyProblem
 from bifkit.errors import NumericsError
 from bifkit.model.ranges import meaningful
 from bifkit.model.system import System
@@ -33,6 +38,7 @@ from bifkit.settings import LIMITS
 
 FIRST_STEP = 0.02
 _FIRST_STEP_FROM_BIFURCATION = 1e-3
+SEVERAL = "several equal roots cross together, so the branches born there are not followed"
 CROSSINGS = ("branch_point", "transcritical", "pitchfork")
 
 
@@ -85,6 +91,11 @@ class Tree:
         """Whether the user stopped the work."""
         return self.stopped or any("interrupted" in limb.trace.ends for limb in self.limbs)
 
+    @property
+    def failed(self) -> bool:
+        """Whether a branch is missing or cut short because the numerics failed."""
+        return any(reason != SEVERAL for _, reason in self.failures)
+
     def plant(self, problem: Problem, u: Floats, until: Until = lambda _: None) -> None:
         """Trace the branch through `u`."""
         watch = Watch(until=until, progress=self.progress)
@@ -123,10 +134,7 @@ class Tree:
         node.spent = True
         origin = node.event.point
         if node.event.multiplicity > 1:
-            reason = (
-                "several equal roots cross together, so the branches born there are not followed"
-            )
-            self.failures.append((origin, reason))
+            self.failures.append((origin, SEVERAL))
             return
         try:
             start = node.onward or newborn(node.kind, node.event)
@@ -146,6 +154,7 @@ class Tree:
         if node.kind in CROSSINGS:
             branch = trace_both_ways(start, step, watch)
         else:
+            watch = replace(watch, most_folds=LIMITS.side_branch_folds)
             branch = trace(start, step, watch, origin=node.kind)
             self._rejoin(branch)
         if len(branch.stops) > 1:
@@ -208,7 +217,10 @@ class Tree:
             onward = crossing_branch(point)
         except NumericsError as failure:
             self.failures.append((point, str(failure)))
-            return replace(node, spent=True)
+            # A population that can invade does so through a branch that crosses.
+            steady = point.problem if isinstance(point.problem, SteadyProblem) else None
+            invades = steady and steady.zero.any() and steady.setting.system.model.nonnegative
+            return replace(node, spent=True, kind="transcritical" if invades else node.kind)
         pitchfork = event.kind == "pitchfork" or turns_at(onward)
         if pitchfork is None:
             return replace(node, spent=True)
@@ -272,7 +284,12 @@ def planted(
 
 def first_point(problem: Problem, u: Floats) -> Point:
     """The point at the solution `u`, facing towards higher values of the last parameter."""
+    with contextlib.suppress(Stuck):
+        return inspect(problem, u, correct_at(problem, u, -1)[1])
+    # The branch is upright here, so its direction takes the whole matrix.
     scale = problem.scale(u)
+    if len(u) > MOST_UNKNOWNS:
+        raise NumericsError("the steady state is singular here; start from slightly other values")
     jacobian = problem.linearise(u)[1] * scale
     if not np.isfinite(jacobian).all():
         problem.spectrum(u, np.empty(0, dtype=complex))  # Raises with the cause, if it knows one.

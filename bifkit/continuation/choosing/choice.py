@@ -101,13 +101,14 @@ def choose(system: System) -> Choice:
     if not any(c.stable and not c.negative for c in _allowed(system, found)):
         extra = zip(search.settled_points(problem), _as_starts(problem, found), strict=True)
         found = _candidates(problem, Starts(*(np.concatenate(pair) for pair in extra)))
+    count = 100 if system.periodic or system.n > 10 else 1000  # Small equilibria are cheap to try.
     for _ in range(3):
         # Where there are many states there are often more, between and beyond those found.
         known = _as_starts(problem, found)
         whole = [not (c.zero.any() or (c.negative and system.model.nonnegative)) for c in found]
         if sum(whole) < search.MANY or not all(c.isolated for c in found):
             break
-        before, found = len(found), _candidates(problem, search.points_around(*known))
+        before, found = len(found), _candidates(problem, search.points_around(*known, count))
         if len(found) == before or len(found) > _MOST_LISTED:
             break
     warnings = setting.laws.warnings(system.p)

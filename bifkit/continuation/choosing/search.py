@@ -13,7 +13,7 @@ from bifkit.model.model import wanted_state
 from bifkit.simulation.run import Run, Stalled
 
 _MOST_FACES = 64
-MANY = 3
+MANY = 2
 """With so many states that have nothing absent, there are often more."""
 
 
@@ -60,10 +60,11 @@ def starting_points(problem: SteadyProblem, initial: Floats, sizes: Floats) -> S
     return Starts(np.concatenate(starts, axis=-2), np.vstack(zeros), np.concatenate(positive))
 
 
-def points_around(x: Floats, zero: Bools, positive: Bools) -> Starts:
-    """The states already found, and starts spread evenly over a box twice as wide as they span."""
+def points_around(x: Floats, zero: Bools, positive: Bools, count: int) -> Starts:
+    """The states already found, and starts spread over boxes two and six times their span."""
     centre, width = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0)
-    more = centre + width * np.random.default_rng(len(x)).uniform(-1, 1, (100, x.shape[1]))
+    spread = np.random.default_rng(len(x)).uniform(-1, 1, (count, x.shape[1]))
+    more = centre + width * spread * np.where(np.arange(count) < 100, 1, 3)[:, None]
     absent = np.zeros(more.shape, dtype=bool)
     return Starts(
         np.vstack([x, more]), np.vstack([zero, absent]), np.append(positive, absent[:, 0])

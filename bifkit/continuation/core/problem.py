@@ -164,6 +164,10 @@ class Problem(ABC):
         size, slope = self.amplitude(u, tangent)
         return self.shrinks_to if size < -slope * self.merged else None
 
+    def hopeless(self, spectrum: Spectrum) -> bool:
+        """Whether the solution is so unstable that nothing can be learned by following it."""
+        return False
+
     def ends_nearby(self, u: Floats, tangent: Floats) -> str | None:
         """An ordinary end just ahead that would explain why no step can be taken."""
         if self.room(u) < 1e-6:

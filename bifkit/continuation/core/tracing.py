@@ -68,6 +68,7 @@ class Watch:
     until: Until = lambda event: None
     progress: Callable[[Point], None] = lambda point: None
     most_unstable: int = LIMITS.roots
+    most_folds: int = LIMITS.branch_points
 
 
 def trace_both_ways(start: Point, step: float, watch: Watch) -> Trace:
@@ -150,8 +151,10 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
             return reason
         if 0 < b.problem.room(b.u) < min(1e-10, a.problem.room(a.u)):
             return "singular"
-        if b.spectrum.unstable > watch.most_unstable:
+        if b.spectrum.unstable > watch.most_unstable or b.problem.hopeless(b.spectrum):
             return "unstable"
+        if sum(event.kind == "fold" for event in branch.events) >= watch.most_folds:
+            return "winding"
         if len(branch.doubts) > _MOST_DOUBTS:
             raise NumericsError("its changes in stability could not be resolved")
         if len(branch.stops) > LIMITS.branch_points:

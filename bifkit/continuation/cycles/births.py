@@ -10,17 +10,27 @@ from bifkit.continuation.cycles.problem import Cycles
 from bifkit.continuation.steady.equilibria import Equilibria
 
 
-def from_hopf(problem: Equilibria, u: Floats, omega: float) -> Point:
-    """The cycle of no amplitude at a Hopf point, heading along Re(q·exp(2πi·s))."""
+def from_hopf(problem: Equilibria, u: Floats, omega: float, l1: float) -> Point | None:
+    """The cycle of no amplitude at a Hopf point, heading along Re(q·exp(2πi·s)).
+
+    There is none to follow if it would take a population that is zero to negative values.
+    """
     setting, mesh = problem.setting, Mesh(np.linspace(0, 1, FEWEST_INTERVALS + 1))
-    x = problem.tidy(u)
+    x, q = problem.tidy(u), problem.linearisation(u).eigenvectors(1j * omega)[0]
+    sizes = np.maximum(problem.sizes, np.abs(x))
+    shares = np.abs(q) / sizes
+    if setting.system.model.nonnegative and np.any(shares[x == 0] > 1e-6 * shares.max()):
+        return None
+    # A state at rest at zero has only its start for a size, and that may be a mere nudge. The
+    # nonlinear terms matter at an amplitude near 1/√|l₁|.
+    if not x.any() and 100 < (ratio := shares.max() / np.sqrt(abs(l1) + 1e-300)) < 1e12:
+        sizes = sizes * ratio / 30
     logs = _stay_positive(problem, x)
     centre = np.where(logs, np.log(np.where(logs, x, 1.0)), x)
-    q = problem.linearisation(u).eigenvectors(1j * omega)[0] / np.where(logs, x, 1.0)
-    wave = (np.exp(2j * np.pi * mesh.nodes)[:, None] * q).real
-    wave *= 1e-3 / np.abs(wave / np.where(logs, 1.0, problem.sizes)).max()
+    wave = (np.exp(2j * np.pi * mesh.nodes)[:, None] * q / np.where(logs, x, 1.0)).real
+    wave *= 1e-3 / np.abs(wave / np.where(logs, 1.0, sizes)).max()
     period = 2 * np.pi / omega
-    cycles = Cycles(setting, problem.sizes, logs, mesh, centre + wave, period)
+    cycles = Cycles(setting, sizes, logs, mesh, centre + wave, period)
     rest = np.array([*np.zeros(setting.laws.count), np.log(period), *u[problem.n :]])
     start, direction = np.append(np.tile(centre, mesh.size), rest), np.append(wave, 0 * rest)
     return Point(cycles, start, unit(cycles, start, direction))

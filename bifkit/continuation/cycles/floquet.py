@@ -10,6 +10,9 @@ from bifkit.errors import NumericsError
 
 NEGLIGIBLE = 0.02
 """Multipliers smaller than this are not resolved."""
+ROUNDING = 1e-10
+"""Multipliers below this share of the largest are its rounding error."""
+_CROWD, _HIGHEST_FLOOR = 24, 0.85
 _NEAR_ONE = 0.05
 
 
@@ -56,26 +59,33 @@ class Monodromy:
     def leading(self, guess: Floats | None = None) -> tuple[Complexes, Complexes, Floats]:
         """The multipliers that matter, their eigenvectors, and a basis to start from next time.
 
-        Subspace iteration widens its basis until that reaches down to negligible multipliers.
+        Subspace iteration widens its basis until that reaches down to negligible multipliers. A
+        long delay makes a crowd of small ones, and then only those well clear of it are given.
         """
         random = np.random.default_rng(0)
         reusable = guess is not None and len(guess) == self.size
         basis = guess if guess is not None and reusable else random.normal(size=(self.size, 12))
         while 4 * basis.shape[1] < self.size:
-            image = self(basis)
-            for _ in range(8):
+            image, crowded = self(basis), basis.shape[1] >= _CROWD
+            for _ in range(40 if crowded else 8):
                 basis = np.linalg.qr(self(np.linalg.qr(image)[0]))[0]
                 image = self(basis)
                 values, vectors = np.linalg.eig(basis.T @ image)
                 moduli = np.abs(values)
                 misses = np.abs(image @ vectors - basis @ vectors * values).max(axis=0)
-                if moduli.min() > NEGLIGIBLE / 2:
+                least = max(NEGLIGIBLE, ROUNDING * moduli.max())
+                floor = max(least, min(2 * moduli.min(), _HIGHEST_FLOOR))
+                if moduli.min() > max(least / 2, 0.75 * _HIGHEST_FLOOR * crowded):
                     break
-                if misses[moduli > NEGLIGIBLE].max(initial=0.0) < 1e-12 * max(1.0, moduli.max()):
-                    return values.astype(complex), (basis @ vectors).astype(complex), basis
+                if misses[moduli > floor].max(initial=0.0) < 1e-12 * max(1.0, moduli.max()):
+                    kept = moduli > floor * (floor > NEGLIGIBLE)
+                    found = values[kept].astype(complex), (basis @ vectors[:, kept]).astype(complex)
+                    return *found, basis
             basis = np.hstack([basis, random.normal(size=basis.shape)])
         values, vectors = np.linalg.eig(self(np.eye(self.size)))
-        return values.astype(complex), vectors.astype(complex), basis
+        moduli = np.abs(values)
+        kept = (moduli > ROUNDING * moduli.max()) | (ROUNDING * moduli.max() < NEGLIGIBLE)
+        return values[kept].astype(complex), vectors[:, kept].astype(complex), basis
 
 
 def multipliers(build: Callable[[], Monodromy], basis: Floats | None) -> tuple[Complexes, Floats]:

@@ -18,6 +18,8 @@ _TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
 """The highest coefficient allowed in an interval, beside the amplitude. The error is far less."""
 _WANTED_ERROR = 1e-5
 """The distance of the trivial multiplier from 1 above which the mesh is refined."""
+_HOPELESS = 1e4
+"""Multipliers much larger than this soon depend more on the mesh than on the cycle."""
 _MOST_UNKNOWNS = 12_000
 _PROFILE_SAMPLES = 129
 
@@ -223,6 +225,11 @@ class Cycles(Problem):
         if np.abs(self.states(profile)).max() > 1e4 * self.sizes.max():
             return "unbounded"
         return super().ending(u, tangent)
+
+    def hopeless(self, spectrum: Spectrum) -> bool:
+        # One huge multiplier is no reason: a canard has one, and is stable just beyond.
+        several = spectrum.trusted and spectrum.unstable > 1
+        return several and bool(np.abs(spectrum.values).max() > _HOPELESS)
 
     def _lingers(self, u: Floats) -> bool:
         """Whether the cycle all but stops somewhere. A canard, which also stalls, does not."""

@@ -201,8 +201,12 @@ class Periodic(SteadyProblem):
 
     def spectrum(self, u: Floats, seeds: Complexes | None = None) -> Spectrum:
         values = self._multipliers(u)
-        least = max(2 * floquet.NEGLIGIBLE, 1e-10 * np.abs(values).max(initial=0.0))
+        least = 2 * floquet.NEGLIGIBLE
         return Spectrum(np.append(values[np.abs(values) > least], 0.0), True, _NOISE)
+
+    def hopeless(self, spectrum: Spectrum) -> bool:
+        # All other multipliers are then lost in rounding, and the mesh grows with the largest.
+        return bool(np.abs(spectrum.values).max() * floquet.ROUNDING > 1)
 
     def leading(self, u: Floats, wanted: int) -> Spectrum:
         """The multipliers that are not negligible, or else the largest, in order."""

@@ -58,7 +58,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.told and started.data["dispatcher"].py_func.__module__.startswith("bifkit"):
             self.told = True
-            logging.getLogger("bifkit").info("Compiling the numerical kernels; this happens once.")
+            logging.getLogger("bifkit").info("Compiling; this happens once for each kind of work.")
 
     def on_end(self, ended: Any) -> None:
         """The end needs no notice."""

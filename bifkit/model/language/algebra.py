@@ -232,7 +232,7 @@ class Translator:
         elif factors := factors_of(name, [*self.names, "t", *FUNCTION_NAMES]):
             message = f"unknown name {quoted(name)}: missing '*'; did you mean {'*'.join(factors)}?"
         elif not self.names:
-            message = f"expected a number, not {quoted(name)}; a formula belongs in [definitions]"
+            message = f"expected a number, not {quoted(name)}"
         else:
             known = [*self.names, *(FUNCTION_NAMES if node.kind == "call" else ())]
             message = f"unknown name {quoted(name)}{suggestion(name, known)}"

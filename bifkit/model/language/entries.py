@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass
 from typing import Any, Generic, TypeVar
 
+from bifkit.errors import InputError
 from bifkit.model.language import foreign
 from bifkit.model.language.algebra import Translator, to_float
 from bifkit.model.language.syntax import is_name
@@ -122,7 +123,11 @@ def number(value: object, what: str) -> float:
     span = _SPAN.fullmatch(plain_signs(text[:100]).strip())
     if span and float(span[1]) < float(span[2]):
         raise error_at(text, f"{what} looks like a range; give one value, or put spaces round '-'")
-    return to_float(Translator((), (), {}).constant(text, what))
+    try:
+        return to_float(Translator((), (), {}).constant(text, what))
+    except InputError as problem:
+        derived = what.endswith("[parameters]") and "expected a number" in str(problem)
+        raise InputError(f"{problem}{'; a formula belongs in [definitions]' * derived}") from None
 
 
 def interval(value: object, what: str) -> tuple[str, ...]:
@@ -169,7 +174,12 @@ def _name(key: object, what: str) -> str:
     match = pattern.fullmatch(" ".join(spell(plain_signs(text)).split()))
     name = match[match.lastindex or 0] if match else text
     if not is_name(name):
-        message = f"{quoted(text)} in {what} is not a name: use letters, digits and '_'"
+        hint = "use letters, digits and '_'"
+        if re.search(r"''|[″\"²]|\^2", plain_signs(text)):
+            hint = "write a second derivative as two equations, such as x' = v and v' = ..."
+        elif what == "[definitions]" and "(" in text:
+            hint = "a definition takes no arguments, so write one for each use"
+        message = f"{quoted(text)} in {what} is not a name: {hint}"
         raise error_at(text, message)
     return replaced(text, spell(name))
 

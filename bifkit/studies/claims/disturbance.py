@@ -14,6 +14,7 @@ from bifkit.continuation.steady.problem import SteadyProblem
 from bifkit.errors import NumericsError, ToolFailure
 from bifkit.model.model import Model
 from bifkit.simulation import growth
+from bifkit.simulation.run import TooStiff
 from bifkit.studies.claims.survey import Answer, Located
 
 _WIDTH = 2e-3
@@ -74,6 +75,8 @@ def by_simulation(tree: Tree, node: Node, tool: Backend | None = None) -> Answer
         found = growth.threshold(rate, value, width, room)
     except ToolFailure:
         raise
+    except TooStiff:
+        return Answer(missing="the disturbance changes too slowly, beside the steps that it needs")
     except NumericsError as failure:
         return Answer(missing=str(failure))
     return Answer(None if found is None else Located(found, None))

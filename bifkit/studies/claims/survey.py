@@ -93,6 +93,11 @@ class Survey:
         trace = self.tree.limbs[limb].trace
         found = [(point, "a change in stability has no located cause") for point in trace.doubts]
         found += [(point, f"the branch was lost ({reason})") for point, reason in trace.failures]
+        found += [
+            (trace.stops[side].point, "the branch is too unstable to follow; give a narrower range")
+            for side in (0, -1)
+            if trace.ends[side] == "unstable"
+        ]
         # Models degenerate as a rate falls to zero; that is the end of the branch, not a gap.
         own = abs(self.model.parameters[self.name])
         places = [(float(point.parameters[0]), reason) for point, reason in found]
@@ -111,7 +116,10 @@ class Survey:
             return Answer(missing=self.tree)
         if kind == "flip" and index > 1:
             return self._doubling(index)
-        nodes = [node for node in self.nodes() if node.kind == kind]
+        unnamed = ("branch_point",) * (kind in ("transcritical", "pitchfork"))
+        nodes = [node for node in self.nodes() if node.kind in (kind, *unnamed)]
+        if any(node.kind != kind for node in nodes[:index]):
+            return Answer(missing="there is a branch point whose kind could not be told")
         return self._answer(nodes[index - 1] if index <= len(nodes) else None, 0)
 
     def _answer(self, node: Node | None, limb: int) -> Answer:
