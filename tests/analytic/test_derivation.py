@@ -1,3 +1,4 @@
+import contextlib
 import time
 
 import pytest
@@ -114,3 +115,18 @@ def test_the_time_limit_ends_endless_work():
     with pytest.raises(OutOfTime), time_limit(0.05):
         for _ in range(1000):
             (lambda: time.sleep(0.01))()
+
+
+def test_a_time_limit_holds_even_if_its_first_signal_is_swallowed():
+    """Python drops an exception that is raised in a finaliser or in the collector's callback."""
+    from bifkit.analytic.derivation.symbols import OutOfTime, time_limit
+
+    def work():
+        time.sleep(0.01)
+
+    with pytest.raises(OutOfTime), time_limit(0.05):
+        with contextlib.suppress(OutOfTime):
+            while True:
+                work()
+        for _ in range(500):
+            work()

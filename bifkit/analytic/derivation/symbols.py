@@ -26,17 +26,22 @@ class OutOfTime(BaseException):
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
     """Raise `OutOfTime` in this thread at its first function call after the time is up."""
-    deadline, previous = time.monotonic() + seconds, sys.gettrace()
+    deadline, previous = time.monotonic() + seconds, (sys.gettrace(), sys.getprofile())
 
     def watch(frame: object, event: str, argument: object) -> None:
+        nonlocal deadline
         if time.monotonic() > deadline:
+            # Raising ends the tracing, and a finaliser or a callback may swallow the exception.
+            deadline = time.monotonic() + 0.5
+            sys.setprofile(lambda *_: sys.settrace(watch))
             raise OutOfTime
 
     sys.settrace(watch)
     try:
         yield
     finally:
-        sys.settrace(previous)
+        sys.setprofile(previous[1])
+        sys.settrace(previous[0])
 
 
 class Symbolic:

@@ -5,16 +5,17 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
     Executor,
-    Future,
     ProcessPoolExecutor,
     wait,
 )
 from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,14 @@ from bifkit.studies.sweeping.rows import SECONDS, measure_rows
 _LARGEST_SHARE = 1000
 _UNKNOWN_WORKERS = 16
 _CONNECT_SECONDS = 10
+
+
+class _Pool(NamedTuple):
+    """How to start a task, how many run at once, and how to wait for their futures."""
+
+    submit: Callable[..., Any]
+    workers: int
+    wait: Callable[..., Any] = wait
 
 
 class Queue:
@@ -58,15 +67,15 @@ class Queue:
         task = self._take(1)
         return self._accept(task[1], *measure_rows(*task))
 
-    def drain(self, executor: Executor, workers: int) -> Iterator[Answers]:
-        """Do all that is left on `executor`, with few enough shares in flight to bound memory."""
-        running: dict[Future[tuple[Answers, float]], Ints] = {}
+    def drain(self, pool: "_Pool") -> Iterator[Answers]:
+        """Do all that is left in `pool`, with few enough shares in flight to bound memory."""
+        running: dict[Any, Ints] = {}
         try:
             while self or running:
-                while self and len(running) < 2 * workers:
-                    task = self._take(workers)
-                    running[executor.submit(measure_rows, *task)] = task[1]
-                finished = wait(running, return_when=FIRST_COMPLETED).done
+                while self and len(running) < 2 * pool.workers:
+                    task = self._take(pool.workers)
+                    running[pool.submit(measure_rows, *task)] = task[1]
+                finished = pool.wait(list(running), return_when=FIRST_COMPLETED).done
                 for future in sorted(finished, key=lambda f: f.exception() is not None):
                     yield self._accept(running.pop(future), *future.result())
         except BrokenExecutor:
@@ -81,14 +90,14 @@ def run(
 ) -> Generator[Answers, None, None]:
     """The answers for every row of `queue`, a share at a time and in any order."""
     if scheduler is not None:
-        with _cluster(scheduler) as (remote, threads):
-            yield from queue.drain(remote, threads)
+        with _cluster(scheduler) as remote:
+            yield from queue.drain(remote)
     elif executor is not None:
-        yield from queue.drain(executor, jobs or max(cores(), _UNKNOWN_WORKERS))
+        yield from queue.drain(_Pool(executor.submit, jobs or max(cores(), _UNKNOWN_WORKERS)))
     elif jobs and jobs > 1 and queue:
         yield queue.next_here()  # This compiles the model, which forked workers inherit.
         with _local_processes(jobs) as pool:
-            yield from queue.drain(pool, jobs)
+            yield from queue.drain(_Pool(pool.submit, jobs))
     while queue:
         yield queue.next_here()
 
@@ -122,8 +131,8 @@ def _serve_the_parent() -> None:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    """A Dask cluster as an executor, and its count of threads. Dask repeats lost work."""
+def _cluster(address: str) -> Iterator[_Pool]:
+    """A Dask cluster, through its own futures, which outlive the loss of a result."""
     try:
         import distributed
     except ImportError:
@@ -132,8 +141,9 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as problem:
         raise BackendError(f"cannot reach the Dask scheduler at {address}: {problem}") from None
-    with client:
+    with client, client.as_current():
         try:
-            yield client.get_executor(pure=False), max(2, sum(client.nthreads().values()))
+            threads = max(2, sum(client.nthreads().values()))
+            yield _Pool(partial(client.submit, pure=False), threads, distributed.wait)
         except distributed.KilledWorker:
             raise NumericsError("the same rows brought down several workers in turn") from None
