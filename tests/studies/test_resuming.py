@@ -104,3 +104,11 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(undisturbed, tm
         killer.join()
     assert lost[0] > 0
     assert found == undisturbed
+
+
+def test_a_sweep_that_did_no_row_blocks_no_other(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(workers, "measure_rows", lambda *_: signal.raise_signal(signal.SIGINT))
+        assert len(bifkit.sweep(*STUDY, out=tmp_path / "t.csv").rows) == 0
+    other = bifkit.sweep("hutchinson", {"r": (1, 2, 2)}, "x", out=tmp_path / "t.csv")
+    assert list(other.values["x"]) == [1, 1]

@@ -163,3 +163,9 @@ def test_a_model_with_its_states_in_another_order_is_not_mistaken_for_it():
     for order in ("xy", "yx"):
         subject = model({name: equations[name] for name in order}, {"x": 1, "y": 1}, a=1)
         assert list(bifkit.sweep(subject, {"a": (1, 2, 2)}, "y").values["y"]) == [2, 4]
+
+
+def test_extreme_values_spoil_only_their_own_rows():
+    found = bifkit.sweep("logistic_sir", None, "hopf(tau)", rows={"beta": [1e300, 0.1, 1e-300, -1]})
+    assert found.values["hopf(tau)"][1] == pytest.approx(11.41303406767559, rel=1e-12)
+    assert not any("fault in bifkit" in (error or "") for error in found.error[1:])

@@ -73,6 +73,7 @@ def choose_all(setting: Setting, p: Floats) -> Chosen:
         any_of(allowed & stable & ~negative)
         & ~any_of(unsure | (picked & (negative | (np.abs(roots.real) <= margin).any(axis=1))))
         & (np.bincount(row[whole], minlength=len(p)) < search.MANY)
+        & np.isfinite(initial).all(axis=1)
         & ((lags >= 0) & (lags < np.inf)).all(axis=1)
     )
     found = Chosen(clear, np.zeros((len(p), n)), np.zeros((len(p), *matrices.shape[1:])))

@@ -28,7 +28,11 @@ def measure_together(job: Job, values: Floats, answers: Answers) -> Bools:
         if plan := _plan(job, tuple(pattern.tolist())):
             members = np.flatnonzero(group.ravel() == number)
             part = Answers.blank(job, members)
-            clear = plan.measure(values[members][:, ~pattern], part)
+            try:
+                with np.errstate(all="ignore"):
+                    clear = plan.measure(values[members][:, ~pattern], part)
+            except np.linalg.LinAlgError:
+                continue  # Taken one at a time, the row that is at fault says so.
             chosen = members[clear]
             _, answers.numbers[chosen], answers.notes[chosen] = part.only(clear)
             done[chosen] = True

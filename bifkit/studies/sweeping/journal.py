@@ -51,7 +51,10 @@ class Journal:
             changed = [k for k, value in self._identity.items() if _line(saved[k]) != _line(value)]
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{self.path} is not a sweep's journal; move it away") from None
-        if changed:
+        if changed and not self._file.peek(1):  # It has no rows to lose.
+            self._file.seek(0)
+            self._file.write(_line(self._identity))
+        elif changed:
             raise InputError(
                 f"{self.path} holds an unfinished sweep with a different {' and '.join(changed)}; "
                 "repeat that sweep to finish it, or choose another output, or delete that file"
