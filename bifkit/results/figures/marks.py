@@ -54,7 +54,7 @@ def _look(kind: str) -> dict[str, Any]:
 def draw(ax: Axes, places: Sequence[Place]) -> None:
     """Mark each point, and label it on the side that is clearest, if there is room."""
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
-    size = 0.9 * ax.bbox.size * 72 / ax.figure.dpi
+    size = 0.9 * np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
     def in_points(xy: ArrayLike) -> Floats:
         return np.asarray((np.reshape(xy, (-1, 2)) - limits[:, 0]) / np.ptp(limits, axis=1) * size)
