@@ -6,6 +6,7 @@ import pytest
 from cases import model, values
 
 import bifkit
+from bifkit.continuation.cycles import floquet
 
 
 def normal_form(growth, **parameters):
@@ -217,3 +218,21 @@ def test_a_wildly_unstable_cycle_is_left_before_its_multipliers_turn_to_noise():
     found = bifkit.diagram(hopfs, start=0, depth=1)
     assert (found.branches[1].ends, found.warnings) == (("hopf", "unstable"), ())
     assert set(found.branches[1].unstable) == {2}
+
+
+def test_multipliers_above_a_crowd_are_those_of_the_whole_matrix(monkeypatch):
+    original, compared = floquet.Monodromy.leading, []
+
+    def leading(self, guess=None):
+        found = original(self, guess)
+        if len(found[0]) < found[2].shape[1] and len(compared) < 3:
+            whole = np.linalg.eigvals(self(np.eye(self.size)))
+            compared.append([np.sort(np.abs(v[np.abs(v) > 0.85])) for v in (found[0], whole)])
+        return found
+
+    monkeypatch.setattr(floquet.Monodromy, "leading", leading)
+    subject = bifkit.load("logistic_sir").set(beta=0.11, tau=44)
+    bifkit.diagram(subject, {"tau": (43, 49)}, depth=1)
+    assert len(compared) == 3
+    for ours, whole in compared:
+        assert ours == pytest.approx(whole, rel=1e-9)

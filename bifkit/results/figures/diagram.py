@@ -39,7 +39,7 @@ def draw(result: Diagram, ax: Axes, name: str, *, legend: bool = True) -> Axes:
             )
     ax.set(xlim=limits, xlabel=style.symbol(parameter), ylabel=style.symbol(name))
     if any(branch.type == "pulsed" for branch in result.branches):
-        ax.set_ylabel(f"{style.symbol(name)} at the start of a period")
+        ax.set_ylabel(f"{style.symbol(name)} once a period")
     ax.margins(y=0.12)
     style.tidy(ax)
     marks.draw(ax, [_place(result, p, _height(result, p, name)) for p in result.points])
@@ -57,7 +57,7 @@ def _draw_period(result: Diagram, ax: Axes) -> None:
             stroke(ax, branch, branch.parameters[parameter], branch.period, colour)
     ax.set(xlim=limits, xlabel=style.symbol(parameter), ylabel="period")
     ax.margins(y=0.12)
-    style.tidy(ax)
+    style.tidy(ax, flat=1e-4)
     periods = [
         (p, p.period or (p.type == "hopf" and p.omega and 2 * np.pi / p.omega))
         for p in result.points
@@ -123,6 +123,8 @@ def _colours(result: Diagram) -> dict[str, str]:
 def legend_of(result: Diagram) -> list[Line2D]:
     """An entry for each kind of branch and of point."""
     colours = _colours(result)
+    faint = Line2D([], [], marker="o", ms=4, mfc="white", mec="0.45", ls="none")
+    faint.set_label("grey: stays unstable")
     shade = "k" if len(colours) == 1 else "0.45"
     lines = [Line2D([], [], c=colour, lw=1.8, label=name) for name, colour in colours.items()]
     return [
@@ -130,4 +132,5 @@ def legend_of(result: Diagram) -> list[Line2D]:
         Line2D([], [], c=shade, lw=1.8, label="stable"),
         Line2D([], [], c=shade, lw=1.0, ls=(0, (4, 2.5)), label="unstable"),
         *marks.legend(result.points),
+        *[faint] * any(not _place(result, point, 0.0).prominent for point in result.points),
     ]

@@ -48,11 +48,11 @@ def share_x(axes: list[Axes]) -> None:
         ax.set_xlabel("")
 
 
-def tidy(ax: Axes) -> None:
-    """The plain frame of a journal figure."""
+def tidy(ax: Axes, flat: float = 1e-9) -> None:
+    """The plain frame of a journal figure. What varies by less than `flat` is shown as constant."""
     ax.spines[["top", "right"]].set_visible(False)
     low, high = ax.dataLim.intervaly
-    if 0 < high - low < 1e-9 * abs(high):  # A constant, whose rounding error is not to be shown.
+    if 0 < high - low < flat * abs(high):
         ax.update_datalim([(ax.dataLim.x0, high * factor) for factor in (0.95, 1.05)])
         ax.autoscale_view(scalex=False)
     ax.locator_params(axis="x", nbins=6)
