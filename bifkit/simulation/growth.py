@@ -63,6 +63,8 @@ def growth_rate(simulate: Simulator, experiment: Experiment, noise: float) -> fl
     # Keep the part that is neither large enough to be nonlinear nor small enough to be noise.
     signal = np.array(rows)
     changes = np.abs(np.diff(signal, axis=0)).max(axis=1)
+    if (left := changes[-len(changes) // 4 :].max()) < 1e-4 * changes[:5].max():
+        noise = max(noise, float(left))  # What a disturbance dies down to is the true noise.
     floor = max(1e-4 * changes[:5].max(), 100 * noise)
     usable = np.flatnonzero((changes > floor) & (changes < min(1e3 * size, 0.01)))
     end = max(7, usable.max(initial=0) + 2)

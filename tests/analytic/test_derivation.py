@@ -6,7 +6,8 @@ import sympy as sp
 from cases import model
 
 import bifkit
-from bifkit.analytic.derivation.symbols import OutOfTime, time_limit
+from bifkit.analytic import patience
+from bifkit.analytic.patience import OutOfTime, time_limit
 from bifkit.model.language.algebra import Translator
 
 
@@ -119,7 +120,6 @@ def test_the_time_limit_ends_endless_work():
 
 def test_a_time_limit_holds_even_if_its_first_signal_is_swallowed():
     """Python drops an exception that is raised in a finaliser or in the collector's callback."""
-    from bifkit.analytic.derivation.symbols import OutOfTime, time_limit
 
     def work():
         time.sleep(0.01)
@@ -130,3 +130,19 @@ def test_a_time_limit_holds_even_if_its_first_signal_is_swallowed():
                 work()
         for _ in range(500):
             work()
+
+
+def test_work_that_is_unlucky_with_one_seed_is_tried_with_another(monkeypatch):
+    monkeypatch.setattr(patience, "_ATTEMPTS", (0.05, 0.05))
+    draws = []
+
+    def unlucky(times):
+        draws.append(patience.rng.random())
+        while len(draws) <= times:
+            sp.Symbol("x")
+        return draws[-1]
+
+    assert patience.patiently(unlucky, 1) != draws[0]
+    with pytest.raises(bifkit.NumericsError, match="too long"):
+        patience.patiently(unlucky, 9)
+    assert draws[2:] == draws[:2]

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import bifkit
 from bifkit.model.system import System
-from bifkit.simulation import stepping, tableau
+from bifkit.simulation import growth, stepping, tableau
 from bifkit.simulation.flow import PoincareMap
 from bifkit.simulation.run import Run
 
@@ -165,3 +165,15 @@ def test_the_map_and_its_derivatives_match_scipy(free):
     assert image[0] == pytest.approx(reference(u), abs=1e-12)
     differences = [(reference(u + h) - reference(u - h)) / 2e-5 for h in 1e-5 * np.eye(3)]
     assert slopes[0] == pytest.approx(np.transpose(differences), abs=1e-7)
+
+
+def test_noise_above_the_stated_level_is_not_taken_for_growth():
+    experiment = growth.Experiment(np.zeros(0), np.ones(3), np.ones(3), 1.0, 60)
+    for seed in range(100):
+        noise = 1e-12 * np.random.default_rng(seed).normal(size=(60, 3))
+
+        def simulate(_, start, noise=noise):
+            yield 1 + (start - 1) * (-0.47) ** np.arange(1, 61)[:, None] + noise
+
+        found = growth.growth_rate(simulate, experiment, growth.NOISE)
+        assert found == pytest.approx(np.log(0.47), abs=0.01)

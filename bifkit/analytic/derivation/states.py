@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import sympy as sp
 
-from bifkit.analytic.derivation.symbols import Formula, OutOfTime, Symbolic, time_limit
+from bifkit.analytic.derivation.symbols import Formula, Symbolic
+from bifkit.analytic.patience import OutOfTime, time_limit
 
 _SECONDS = 3.0
 _MOST_OPERATIONS = 150

@@ -9,8 +9,9 @@ from flint import arb
 
 from bifkit.analytic.balls import NotApplicable, exact, precise, to_float
 from bifkit.analytic.derivation import states
-from bifkit.analytic.derivation.symbols import LAMBDA, Formula, OutOfTime, symbolic_of, time_limit
+from bifkit.analytic.derivation.symbols import LAMBDA, Formula, symbolic_of
 from bifkit.analytic.family import Family, rest_of
+from bifkit.analytic.patience import OutOfTime, time_limit
 from bifkit.arrays import Floats
 from bifkit.model.model import Model
 from bifkit.model.structure.laws import Laws

@@ -1,9 +1,6 @@
 """A model in SymPy, with its characteristic polynomial, under a time limit."""
 
-import sys
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -17,31 +14,6 @@ Formula = Any
 """A SymPy expression."""
 
 LAMBDA, Z = sp.symbols("_lambda _z")
-
-
-class OutOfTime(BaseException):
-    """SymPy took too long. It is no `Exception`, so that SymPy's own handlers let it through."""
-
-
-@contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Raise `OutOfTime` in this thread at its first function call after the time is up."""
-    deadline, previous = time.monotonic() + seconds, (sys.gettrace(), sys.getprofile())
-
-    def watch(frame: object, event: str, argument: object) -> None:
-        nonlocal deadline
-        if time.monotonic() > deadline:
-            # Raising ends the tracing, and a finaliser or a callback may swallow the exception.
-            deadline = time.monotonic() + 0.5
-            sys.setprofile(lambda *_: sys.settrace(watch))
-            raise OutOfTime
-
-    sys.settrace(watch)
-    try:
-        yield
-    finally:
-        sys.setprofile(previous[1])
-        sys.settrace(previous[0])
 
 
 class Symbolic:

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from bifkit.analytic.balls import Ball, NotApplicable, Program, exact, precise
-from bifkit.analytic.derivation.symbols import OutOfTime, symbolic_of, time_limit
+from bifkit.analytic.derivation.symbols import symbolic_of
+from bifkit.analytic.patience import OutOfTime, time_limit
 from bifkit.analytic.proofs import enclosures
 from bifkit.analytic.proofs.enclosures import NotProved, decimals
 from bifkit.analytic.proofs.exclusion import Axis, stable_without_delay

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from bifkit.analytic import patience
 from bifkit.analytic.pulsed import flows
 from bifkit.analytic.pulsed.flows import Formula, NoClosedForm, Series
 from bifkit.model.structure.absence import Absence
@@ -189,7 +190,7 @@ class Derivation:
         exponents: dict[Formula, Formula],
     ) -> FixedPoint:
         rows = [
-            [sp.factor(_small(value.diff(x).xreplace(values))) for x in image]
+            [patience.factor(_small(value.diff(x).xreplace(values))) for x in image]
             for value in image.values()
         ]
         multipliers = {}
@@ -220,7 +221,7 @@ def _tidy(value: Formula, variables: list[Formula]) -> Formula:
     """Collected by powers of the variables, with each coefficient factorised."""
     if not variables or not _small(value).is_polynomial(*variables):
         return value
-    return sp.collect(sp.expand(value), variables, sp.factor)
+    return sp.collect(sp.expand(value), variables, patience.factor)
 
 
 def _solutions(image: Mapping[Formula, Formula]) -> list[dict[Formula, Formula]]:
@@ -235,11 +236,15 @@ def _solutions(image: Mapping[Formula, Formula]) -> list[dict[Formula, Formula]]
             flows.affine(value, variables)
         if len(variables) > 3:
             raise
-        solved = sp.solve(
-            [value - x for x, value in image.items()], variables, dict=True, simplify=False
+        solved = patience.patiently(
+            sp.solve,
+            [value - x for x, value in image.items()],
+            variables,
+            dict=True,
+            simplify=False,
         )
         return [
-            {x: sp.factor(point[x]) for x in variables}
+            {x: patience.factor(point[x]) for x in variables}
             for point in solved
             if len(point) == len(variables)
         ]
@@ -256,19 +261,21 @@ def _solutions(image: Mapping[Formula, Formula]) -> list[dict[Formula, Formula]]
 def _roots(value: Formula, x: Formula) -> list[Formula]:
     """The roots of factors that are at most quadratic, or linear in one exponential."""
     roots = []
-    for factor in sp.Mul.make_args(sp.factor(sp.numer(sp.together(_small(value))))):
+    for factor in sp.Mul.make_args(patience.factor(sp.numer(sp.together(_small(value))))):
         factor = factor.as_base_exp()[0] if factor.is_Pow else factor
         growing = [e for e in factor.atoms(sp.exp) if e.has(x)]
         if not factor.has(x) or factor in growing:
             continue
         if factor.is_polynomial(x) and sp.degree(factor, x) <= 2:
-            roots += [sp.factor(root) for root in sp.roots(factor, x)]
+            roots += [patience.factor(root) for root in patience.patiently(sp.roots, factor, x)]
         elif len(growing) == 1:
             unknown = sp.Dummy()
             constant, slopes = flows.affine(factor.xreplace({growing[0]: unknown}), [unknown, x])
             if set(slopes) != {unknown}:
                 raise NoClosedForm
-            roots += _roots(growing[0].args[0] - sp.log(sp.factor(-constant / slopes[unknown])), x)
+            roots += _roots(
+                growing[0].args[0] - sp.log(patience.factor(-constant / slopes[unknown])), x
+            )
         else:
             raise NoClosedForm
     return roots

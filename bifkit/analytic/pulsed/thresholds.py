@@ -11,6 +11,7 @@ from flint import arb
 from scipy.optimize import brentq
 from symengine.lib.symengine_wrapper import sympy2symengine
 
+from bifkit.analytic import patience
 from bifkit.analytic.balls import NotApplicable, Program, exact, precise, to_float
 from bifkit.analytic.pulsed.flows import Formula, NoClosedForm
 from bifkit.analytic.pulsed.maps import MOST_STATES, TOTAL, Derivation, FixedPoint, Part
@@ -124,7 +125,7 @@ class _Reader:
             if not (a and a.type == b.type and math.isclose(a.value, b.value, rel_tol=1e-11))
         ]
         abbreviations = {
-            self.names[s]: self.text(sp.exp(sp.factor(e.args[0])))
+            self.names[s]: self.text(sp.exp(patience.factor(e.args[0])))
             for s, e in self.written_out.items()
         }
         if derivation.members:
@@ -176,7 +177,7 @@ class _Reader:
         if not top.is_polynomial(self.free) or sp.degree(top, self.free) != 1:
             return None
         slope, constant = sp.Poly(top, self.free).all_coeffs()
-        root = sp.factor(-constant / slope)
+        root = patience.factor(-constant / slope)
         size = sp.count_ops(root)
         if size > 60:  # The equation itself is then the easier to read.
             return None
