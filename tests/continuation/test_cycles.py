@@ -236,3 +236,7 @@ def test_multipliers_above_a_crowd_are_those_of_the_whole_matrix(monkeypatch):
     assert len(compared) == 3
     for ours, whole in compared:
         assert ours == pytest.approx(whole, rel=1e-9)
+
+
+def test_a_crowd_of_multipliers_raises_no_doubt_at_a_later_hopf_point():
+    assert bifkit.diagram("logistic_sir", {"tau": (0, 60)}, depth=1).warnings == ()

@@ -6,6 +6,7 @@ import numpy as np
 
 from bifkit.arrays import Complexes, Floats
 from bifkit.continuation.cycles.collocation import Entries, factorised
+from bifkit.continuation.steady.roots import nearest
 from bifkit.errors import NumericsError
 
 NEGLIGIBLE = 0.02
@@ -96,6 +97,13 @@ def multipliers(build: Callable[[], Monodromy], basis: Floats | None) -> tuple[C
     except np.linalg.LinAlgError:
         raise NumericsError("the multipliers are too large to be computed") from None
     return values, basis
+
+
+def followed(values: Complexes, guesses: Complexes) -> Complexes:
+    """The multiplier next to each guess. A small one that has sunk into the crowd stays put."""
+    found = nearest(np.append(values, 0.0), guesses)
+    sunk = (np.abs(guesses) < _HIGHEST_FLOOR + 0.01) & (np.abs(found - guesses) > 1e-3)
+    return np.where(sunk | (guesses == 0), guesses, found)
 
 
 def without_trivial(values: Complexes, count: int) -> tuple[Complexes, float]:

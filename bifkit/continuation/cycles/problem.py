@@ -12,7 +12,6 @@ from bifkit.continuation.cycles import floquet
 from bifkit.continuation.cycles.collocation import Collocation, Sparse, joined
 from bifkit.continuation.cycles.mesh import DEGREE, Mesh
 from bifkit.continuation.steady.problem import Setting
-from bifkit.continuation.steady.roots import nearest
 
 _TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
 """The highest coefficient allowed in an interval, beside the amplitude. The error is far less."""
@@ -180,9 +179,7 @@ class Cycles(Problem):
         )
 
     def follow(self, u: Floats, guesses: Complexes) -> Complexes:
-        return np.where(
-            guesses == 0, 0.0, nearest(np.append(self._multipliers(u)[0], 0.0), guesses)
-        )
+        return floquet.followed(self._multipliers(u)[0], guesses)
 
     def states(self, values: Floats) -> Floats:
         """The states for rows of y."""

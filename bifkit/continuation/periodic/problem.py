@@ -15,7 +15,6 @@ from bifkit.continuation.cycles.collocation import Collocation, Entries, Sparse,
 from bifkit.continuation.cycles.mesh import DEGREE
 from bifkit.continuation.periodic.layout import MARGIN, Layout
 from bifkit.continuation.steady.problem import Setting, SteadyProblem
-from bifkit.continuation.steady.roots import nearest
 from bifkit.errors import NumericsError
 
 _ROUGHNESS = 5e-9
@@ -216,7 +215,7 @@ class Periodic(SteadyProblem):
         return Spectrum(values[moduli >= min(floquet.NEGLIGIBLE, moduli[0])], True, _NOISE)
 
     def follow(self, u: Floats, guesses: Complexes) -> Complexes:
-        return np.where(guesses == 0, 0.0, nearest(np.append(self._multipliers(u), 0.0), guesses))
+        return floquet.followed(self._multipliers(u), guesses)
 
     def _range(self, u: Floats) -> tuple[Floats, Floats]:
         profile = self.profile(u)
