@@ -192,7 +192,7 @@ class Run:
             kinks.append(echo + pulse_times(periods, offsets, max(0, now - echo), end - echo)[0])
         others = np.sort(np.concatenate(kinks))
         others = others[(others > now * (1 + 1e-13)) & (others < end * (1 - 1e-13))]
-        others = np.append(others[np.diff(others, prepend=-np.inf) > 1e-13 * others], end)
+        others = np.append(_apart(others), end)
         if len(pulses):
             after = np.searchsorted(pulses, others * (1 - 1e-13)).clip(max=len(pulses) - 1)
             others = others[np.abs(pulses[after] - others) > 1e-13 * others]
@@ -200,6 +200,11 @@ class Run:
         fired = np.vstack([acting, np.zeros((len(others), len(periods)), dtype=bool)])
         order = np.argsort(stops)
         return stops[order], fired[order]
+
+
+def _apart(times: Floats) -> Floats:
+    """Sorted times without those that only rounding tells from the one before."""
+    return np.concatenate([times[:1], times[1:][times[1:] * (1 - 1e-13) > times[:-1]]])
 
 
 def echoes(lags: Floats) -> Floats:
@@ -213,7 +218,7 @@ def echoes(lags: Floats) -> Floats:
     found = level = positive
     for _ in range(_ORDER - 1):
         level = np.sort((level[:, None] + positive).ravel())
-        level = level[np.diff(level, prepend=0) > 1e-13 * level]
+        level = _apart(level)
         if len(found) + len(level) > _MOST_ECHOES:
             break
         found = np.concatenate([found, level])

@@ -100,7 +100,7 @@ def _read_past(
             inputs[tap] = _dense(pieces, k, i, x)
 
 
-@inner
+@inlined
 def _stages(
     f: Functions,
     w: Work,
@@ -142,7 +142,7 @@ def _error(w: Work, slopes: Floats, h: float) -> float:
     return float(fifth / np.sqrt(fifth + 0.01 * third)) if fifth else 0.0
 
 
-@inner
+@inlined
 def _store(w: Work, slopes: Floats, h: float, straight: bool) -> float:
     """Write the step's piece, or a straight line as a first guess. Returns the change made."""
     k, pieces = w.counts[PIECES], w.pieces
