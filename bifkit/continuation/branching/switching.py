@@ -6,6 +6,7 @@ from bifkit.arrays import Floats
 from bifkit.continuation.branching.criticality import first_lyapunov_coefficient
 from bifkit.continuation.core.events import Event
 from bifkit.continuation.core.problem import Point
+from bifkit.continuation.core.sparse import Sparse, joined, null_vectors
 from bifkit.continuation.core.stepper import Stuck, correct, unit
 from bifkit.continuation.cycles import births
 from bifkit.continuation.cycles.problem import Cycles
@@ -16,7 +17,6 @@ from bifkit.continuation.steady.fixed_points import FixedPoints
 from bifkit.continuation.steady.problem import SteadyProblem
 
 _NUDGE = 1e-4
-MOST_UNKNOWNS = 2000
 
 
 def crossing_branch(point: Point) -> Point:
@@ -28,27 +28,36 @@ def crossing_branch(point: Point) -> Point:
     problem, u = point.problem, point.u
     if isinstance(problem, SteadyProblem):
         problem = problem.holding(np.zeros(problem.n, dtype=bool))
-    if len(u) > MOST_UNKNOWNS:
-        raise Stuck("the branch that crosses here is too large a problem to be started")
     scale = problem.scale(u)
     known = point.tangent / scale
     known /= np.linalg.norm(known)
 
-    def jacobian(shift: Floats) -> Floats:
-        return problem.linearise(u + shift * scale)[1] * scale
+    def jacobian(shift: Floats) -> Sparse:
+        found = problem.sparse(u + shift * scale)
+        return found._replace(values=found.values * scale[found.columns])
 
     # A whole row can vanish at the point itself, so rows are measured beside it too.
-    here = jacobian(0 * known)
-    beside = np.nan_to_num([here, jacobian(0.01 * known), jacobian(-0.01 * known)])
-    rows = np.abs(beside).max(axis=(0, 2))[:, None]
-    if not (np.isfinite(here).all() and rows.all()):
+    here, norms = jacobian(0 * known), np.zeros(len(u) - 1)
+    for found in (here, jacobian(0.01 * known), jacobian(-0.01 * known)):
+        np.maximum.at(norms, found.rows, np.abs(np.nan_to_num(found.values)))
+    if not (np.isfinite(here.values).all() and norms.all()):
         raise Stuck("the equations are degenerate at the branch point")
-    left, _, right = np.linalg.svd(np.vstack([here / rows, known]))
-    psi, v = left[:-1, -1], right[-1]
-    bend = psi @ ((jacobian(_NUDGE * v) - jacobian(-_NUDGE * v)) / rows)
+    border = np.array(len(norms)), np.arange(len(u)), known
+    rows, columns, values = joined(
+        [(here.rows, here.columns, here.values / norms[here.rows]), border]
+    )
+    try:
+        left, v = null_vectors(rows, columns, values, len(u))
+    except np.linalg.LinAlgError:
+        raise Stuck("the equations are degenerate at the branch point") from None
+    psi = left[:-1] / norms
+    behind, level, ahead = (
+        np.bincount(found.columns, psi[found.rows] * found.values, len(u))
+        for found in (jacobian(-_NUDGE * v), here, jacobian(_NUDGE * v))
+    )
+    bend = ahead - behind
     if not np.isfinite(bend).all():
-        side = 1 if np.isfinite(jacobian(_NUDGE * v)).all() else -1
-        bend = side * psi @ ((jacobian(side * _NUDGE * v) - here) / rows)
+        bend = ahead - level if np.isfinite(ahead).all() else level - behind
     direction = 2 * (bend @ known) * v - (bend @ v) * known
     if not np.linalg.norm(direction) > 0:
         raise Stuck("the branch point is degenerate")

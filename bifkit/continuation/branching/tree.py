@@ -9,12 +9,7 @@ import numpy as np
 
 from bifkit.arrays import Floats
 from bifkit.continuation.branching import criticality
-from bifkit.continuation.branching.switching import (
-    MOST_UNKNOWNS,
-    crossing_branch,
-    newborn,
-    turns_at,
-)
+from bifkit.continuation.branching.switching import crossing_branch, newborn, turns_at
 from bifkit.continuation.choosing.choice import Choice
 from bifkit.continuation.core.events import Event
 from bifkit.continuation.core.problem import Axis, Point, Problem, Solution
@@ -38,6 +33,8 @@ from bifkit.settings import LIMITS
 
 FIRST_STEP = 0.02
 _FIRST_STEP_FROM_BIFURCATION = 1e-3
+_MOST_UNKNOWNS = 2000
+"""Of a singular start, whose direction takes a dense matrix."""
 SEVERAL = "several equal roots cross together, so the branches born there are not followed"
 CROSSINGS = ("branch_point", "transcritical", "pitchfork")
 
@@ -288,7 +285,7 @@ def first_point(problem: Problem, u: Floats) -> Point:
         return inspect(problem, u, correct_at(problem, u, -1)[1])
     # The branch is upright here, so its direction takes the whole matrix.
     scale = problem.scale(u)
-    if len(u) > MOST_UNKNOWNS:
+    if len(u) > _MOST_UNKNOWNS:
         raise NumericsError("the steady state is singular here; start from slightly other values")
     jacobian = problem.linearise(u)[1] * scale
     if not np.isfinite(jacobian).all():

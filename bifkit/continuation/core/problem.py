@@ -9,6 +9,7 @@ import numpy as np
 
 from bifkit.arrays import Complexes, Floats
 from bifkit.continuation.core import linear
+from bifkit.continuation.core.sparse import Sparse
 from bifkit.continuation.core.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -119,6 +120,12 @@ class Problem(ABC):
     @abstractmethod
     def solution(self, u: Floats) -> Solution:
         """What `u` means."""
+
+    def sparse(self, u: Floats) -> Sparse:
+        """As `linearise`, with only the entries that are not zero."""
+        residual, jacobian = self.linearise(u)
+        rows, columns = np.nonzero(jacobian)
+        return Sparse(residual, rows, columns, jacobian[rows, columns])
 
     def weights(self, u: Floats) -> Floats:
         """The weight of each unknown's square in the arclength."""

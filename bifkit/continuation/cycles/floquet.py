@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bifkit.arrays import Complexes, Floats
-from bifkit.continuation.cycles.collocation import Entries, factorised
+from bifkit.continuation.core.sparse import factorised
+from bifkit.continuation.cycles.collocation import Entries
 from bifkit.continuation.steady.roots import nearest
 from bifkit.errors import NumericsError
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from bifkit.arrays import Bools, Complexes, Floats, Ints
 from bifkit.continuation.core.problem import Problem, Rebase, Solution
+from bifkit.continuation.core.sparse import Sparse, joined
 from bifkit.continuation.core.spectrum import Spectrum
 from bifkit.continuation.cycles import floquet
-from bifkit.continuation.cycles.collocation import Collocation, Sparse, joined
+from bifkit.continuation.cycles.collocation import Collocation
 from bifkit.continuation.cycles.mesh import DEGREE, Mesh
 from bifkit.continuation.steady.problem import Setting
 
@@ -109,7 +110,7 @@ class Cycles(Problem):
     def _excess(self, u: Floats) -> Floats:
         return self._collocation(u).excess(self.setting.laws)
 
-    def _system(self, u: Floats) -> Sparse:
+    def sparse(self, u: Floats) -> Sparse:
         laws, n, size = self.setting.laws, self.n, self._values
         found = self._collocation(u)
         entries, residual = found.entries, found.residual.copy()
@@ -142,10 +143,10 @@ class Cycles(Problem):
         return parts
 
     def linearise(self, u: Floats) -> tuple[Floats, Floats]:
-        return self._system(u).dense(len(u))
+        return self.sparse(u).dense(len(u))
 
     def bordered(self, u: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
-        return self._system(u).bordered(self.scale(u), borders, defects)
+        return self.sparse(u).bordered(self.scale(u), borders, defects)
 
     def scale(self, u: Floats) -> Floats:
         unfolding = self._state_scale[self.setting.laws.pivots]

@@ -9,9 +9,10 @@ import numpy as np
 
 from bifkit.arrays import Bools, Complexes, Floats
 from bifkit.continuation.core.problem import Rebase, Solution
+from bifkit.continuation.core.sparse import Sparse, joined
 from bifkit.continuation.core.spectrum import Spectrum
 from bifkit.continuation.cycles import floquet
-from bifkit.continuation.cycles.collocation import Collocation, Entries, Sparse, joined
+from bifkit.continuation.cycles.collocation import Collocation, Entries
 from bifkit.continuation.cycles.mesh import DEGREE
 from bifkit.continuation.periodic.layout import MARGIN, Layout
 from bifkit.continuation.steady.problem import Setting, SteadyProblem
@@ -126,7 +127,7 @@ class Periodic(SteadyProblem):
             parts.append(tuple(part[jumps.values != 0] for part in jumps))
         return Entries(*joined(parts))
 
-    def _system(self, u: Floats) -> Sparse:
+    def sparse(self, u: Floats) -> Sparse:
         laws, n, size = self.setting.laws, self.n, self._values
         found, acting = self._collocation(u)
         residual, entries = self._residual(u, found, acting), self._entries(found, acting)
@@ -158,10 +159,10 @@ class Periodic(SteadyProblem):
         raise NotImplementedError("with delays the map acts on histories, not on states")
 
     def linearise(self, u: Floats) -> tuple[Floats, Floats]:
-        return self._system(u).dense(len(u))
+        return self.sparse(u).dense(len(u))
 
     def bordered(self, u: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
-        return self._system(u).bordered(self.scale(u), borders, defects)
+        return self.sparse(u).bordered(self.scale(u), borders, defects)
 
     def scale(self, u: Floats) -> Floats:
         states = np.maximum(self.sizes, 2 * np.abs(self.profile(u)).max(axis=0))

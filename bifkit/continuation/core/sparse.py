@@ -1,0 +1,88 @@
+"""Large linear systems, given by the entries that are not zero."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bifkit.arrays import Floats, Ints
+
+_DENSE_UP_TO = 350
+"""Below this many unknowns, dense elimination is the quicker."""
+
+
+class Sparse(NamedTuple):
+    """A residual with the entries of its Jacobian; repeated entries add up."""
+
+    residual: Floats
+    rows: Ints
+    columns: Ints
+    values: Floats
+
+    def dense(self, unknowns: int) -> tuple[Floats, Floats]:
+        """The residual and the Jacobian as a full matrix."""
+        shape = len(self.residual), unknowns
+        flat = np.bincount(self.rows * unknowns + self.columns, self.values, shape[0] * unknowns)
+        return self.residual, flat.reshape(shape).astype(float)
+
+    def bordered(self, scale: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
+        """Newton's step and the tangents, as in `Problem.bordered`."""
+        size, first = len(scale), len(self.residual)
+        more_rows, more_columns = np.nonzero(borders)
+        rows, columns = (
+            np.append(self.rows, first + more_rows),
+            np.append(self.columns, more_columns),
+        )
+        values = np.append(self.values, borders[more_rows, more_columns]) * scale[columns]
+        norms = np.bincount(rows, np.abs(values), size).astype(float)
+        sides = np.zeros((size, 1 + len(borders)))
+        sides[:, 0], sides[first:, 1:] = -np.append(self.residual, defects), np.eye(len(borders))
+        solved = (
+            factorised(rows, columns, values / norms[rows], size)(sides / norms[:, None]).T * scale
+        )
+        return solved[0], solved[1:]
+
+
+def joined(parts: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray]:
+    """Blocks of entries, each a few arrays that broadcast together, as flat arrays."""
+    flat = [[a.ravel() for a in np.broadcast_arrays(*part)] for part in parts]
+    return [np.concatenate(arrays) for arrays in zip(*flat, strict=True)]
+
+
+def factorised(rows: Ints, columns: Ints, values: Floats, size: int) -> Callable[[Floats], Floats]:
+    """A solver for the square matrix with these entries; repeated entries add up."""
+    from scipy import linalg, sparse  # Slow to load, and equilibria do without it.
+
+    if not np.isfinite(values).all():
+        raise np.linalg.LinAlgError("the matrix is not finite")
+    if size <= _DENSE_UP_TO:
+        matrix = np.bincount(columns * size + rows, values, size * size).reshape(size, size).T
+        factors, pivots, singular = linalg.lapack.dgetrf(matrix, overwrite_a=True)
+        if singular:
+            raise np.linalg.LinAlgError("the matrix is singular")
+        return lambda sides: np.asarray(linalg.lapack.dgetrs(factors, pivots, sides)[0])
+    try:
+        # The unknowns are already in the order of time, which keeps the fill-in to the delays.
+        matrix_ = sparse.csc_array((values, (rows, columns)), (size, size))
+        return sparse.linalg.splu(matrix_, permc_spec="NATURAL", diag_pivot_thresh=0.01).solve
+    except RuntimeError as failure:
+        raise np.linalg.LinAlgError(str(failure)) from None
+
+
+def null_vectors(rows: Ints, columns: Ints, values: Floats, size: int) -> tuple[Floats, Floats]:
+    """Unit left and right null vectors of a singular matrix whose rows are of size 1."""
+    if size <= _DENSE_UP_TO:
+        matrix = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
+        left, _, right = np.linalg.svd(matrix)
+        return left[:, -1], right[-1]
+    # Inverse iteration. The small shift keeps a pivot from being exactly zero.
+    diagonal = np.arange(size)
+    rows, columns, values = joined([(rows, columns, values), (diagonal, diagonal, np.array(1e-14))])
+    solve = factorised(rows, columns, values, size)
+    solve_transposed = factorised(columns, rows, values, size)
+    right = np.random.default_rng(0).normal(size=size)
+    for _ in range(3):
+        left = solve_transposed(right)
+        right = solve(left := left / np.linalg.norm(left))
+        right /= np.linalg.norm(right)
+    return left, right
