@@ -51,7 +51,8 @@ class Limits:
     side_branch_roots: int = 50
     """Unstable roots at which a branch other than the analysed one is left."""
     side_branch_folds: int = 8
-    """Folds after which a branch of oscillations is left; with a sine, there may be no last one."""
+    """Folds, or rises and falls of the period, after which a branch of oscillations is left. With a
+    sine, or where a cycle adds spike after spike, there may be no last one."""
     branch_points: int = 5000
     branches: int = 200
 

@@ -103,7 +103,7 @@ def _operation(node: Expr) -> tuple[Callable[..., Ball], Sequence[Expr]]:
             whole = int(exponent)
             return lambda value: _whole_power(value, whole), (base,)
         return _power, node.args
-    if isinstance(node, se.Piecewise):
+    if isinstance(node, se.Piecewise) and len(node.args) == 4 and node.args[1].is_Relational:
         at_or_above, condition, below, _ = node.args
         return _choose, (condition.args[1] - condition.args[0], at_or_above, below)
     function = getattr(arb, type(node).__name__.lower(), None)

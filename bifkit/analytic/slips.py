@@ -20,7 +20,7 @@ _MOST_ROUNDINGS = 16
 
 
 class Slip(NamedTuple):
-    """A cause, the first critical delay that it leads to, and what was done."""
+    """A cause, the value that it leads to, and what was done."""
 
     cause: str
     value: float

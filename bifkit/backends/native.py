@@ -58,7 +58,7 @@ class Native(Backend):
         else:
             plane = Plane(request.vary, request.depth, progress)
             plane.explore(request.choice)
-            tree, warnings = plane.found, list(dict.fromkeys(plane.warnings))
+            tree, warnings = plane.found, plane.warnings
             *places, stable = np.reshape(plane.samples, (-1, 3)).T
             samples = Samples(parameters=dict(zip(names, places, strict=True)), stable=stable > 0)
         branches, points = records.branches_and_points(tree, request.model, names)
@@ -66,7 +66,7 @@ class Native(Backend):
         return Continuation(
             branches,
             points,
-            tuple(warnings),
+            tuple(dict.fromkeys(warnings)),
             {},
             samples,
             tree.interrupted,

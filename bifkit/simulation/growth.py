@@ -62,6 +62,10 @@ def growth_rate(simulate: Simulator, experiment: Experiment, noise: float) -> fl
             break
     # Keep the part that is neither large enough to be nonlinear nor small enough to be noise.
     signal = np.array(rows)
+    for last in np.flatnonzero(np.abs(signal).max(axis=1) > min(1e5 * size, 0.1))[:1]:
+        if last < 7:  # Too fast to be fitted, and plainly growing.
+            return float(np.log(np.abs(signal[last]).max() / size) / (interval * (last + 1)))
+        signal = signal[:last]
     changes = np.abs(np.diff(signal, axis=0)).max(axis=1)
     if (left := changes[-len(changes) // 4 :].max()) < 1e-4 * changes[:5].max():
         noise = max(noise, float(left))  # What a disturbance dies down to is the true noise.

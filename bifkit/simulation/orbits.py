@@ -220,7 +220,8 @@ class Orbits:
         if not self._window:
             return Orbit(list(ends.T), lyapunov, ends.min(axis=0))
         # A state that comes to rest has no maxima, and is given by its last value.
-        rows = zip(watched.peaks, watched.peak_counts, ends[-1], strict=True)
+        moving = np.ptp(watched.extremes, axis=0) > 100 * self._rtol * np.abs(ends[-1])
+        rows = zip(watched.peaks, watched.peak_counts * moving, ends[-1], strict=True)
         peaks = [
             np.roll(row, -count)[-count:] if count > 2 else np.array([last])
             for row, count, last in rows

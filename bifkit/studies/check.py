@@ -94,7 +94,10 @@ def check(
 
 
 def _crosschecks(evidence: Evidence, prover: "Prover | None") -> Iterator[Crosscheck]:
+    located = {quantity for quantity, value in evidence.crosschecks if value is not None}
     for key, item in list(evidence.crosschecks.items()):
+        if key[1] is None and item.agree and item.quantity in located:
+            continue  # Nothing in a narrower range, where a wider one has the point.
         if prover and key in evidence.searched:
             proof = prover.point(*evidence.searched[key])
             item = replace(item, proof=proof.text, enclosure=proof.enclosure)

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bifkit.analytic.balls import NotApplicable
 from bifkit.analytic.thresholds import Thresholds, thresholds
 from bifkit.continuation.choosing.choice import Choice, choose
@@ -73,9 +71,7 @@ def _derivation(choice: Choice, delay: str | None) -> dict[str, Any]:
     from bifkit.analytic.derivation.steps import derive  # SymPy is slow to load.
 
     model, found = choice.model, [choice.problem.tidy(choice.x), *choice.others]
-    infected = [model.states.index(name) for name in model.infected]
-    free = [x for x in found if infected and not x[infected].any()]
-    steps = derive(model, found, max(free, key=np.count_nonzero, default=None), delay)
+    steps = derive(model, found, delay)
     numbers = [line.value for step in steps[1:] for line in step.lines if line.name == "R0"]
     return {"derivation": tuple(steps), "R0": numbers[0] if numbers else None}
 
@@ -105,8 +101,13 @@ def _closed_forms(model: Model, vary: Vary) -> Formula:
         found = pulsed_thresholds(model, choice.x, name, *limits)
     except NotApplicable as reason:
         return replace(result, warnings=(*choice.warnings, f"No formula: {reason}."))
+    untimely = (
+        f"The pulses change their order as {name} varies. The formulas and thresholds cover only "
+        "the order that they have at the model's own values."
+    )
     return replace(
         result,
+        warnings=choice.warnings if found.timely else (*choice.warnings, untimely),
         closed_forms=tuple(found.forms),
         abbreviations=found.abbreviations,
         points=tuple(found.points),

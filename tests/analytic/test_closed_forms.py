@@ -76,3 +76,41 @@ def test_where_there_is_no_closed_form_it_says_so():
     ):
         result = bifkit.formula(subject, next(iter(subject.parameters)))
         assert (result.closed_forms, "no closed form" in result.warnings[0]) == ((), True)
+
+
+def pest_control(pulses, **parameters):
+    equations = {"x": "r*x*(1 - x/10) - x*y", "y": "0.1*x*y - d*y"}
+    more = {"pulses": pulses, "equilibrium": {"x": 0}}
+    return model(equations, {"x": 1, "y": 1}, True, more, **parameters)
+
+
+def test_a_threshold_next_to_the_end_of_a_logarithm():
+    subject = pest_control([{"every": 2, "jump": {"x": "-p*x", "y": 0.1}}], r=3, d=1, p=0.5)
+    (point,) = bifkit.formula(subject, {"p": (0, 1)}).points
+    assert point.value == pytest.approx(1 - math.exp(-5.9), rel=1e-12)
+    claims = ["transcritical(p) = 0.9973", "unstable_for_all(p, 0, 1)", "flip(p) = 1.0027"]
+    found = bifkit.check(subject, claims)
+    assert [claim.verdict for claim in found.claims] == ["confirmed", "refuted", "confirmed"]
+    assert all(item.agree for item in found.crosschecks)
+
+
+def test_formulas_are_not_used_where_the_pulses_come_in_another_order():
+    """Carried on below T = 1.9 they give a threshold at 1.679, where the multiplier is 2.44."""
+    spray = {"every": "T", "at": 1.9, "jump": {"x": "-0.3*x", "y": "-0.8*y"}}
+    subject = pest_control([{"every": "T", "jump": {"y": 1}}, spray], r=1, d=0.5, T=2)
+    found = bifkit.formula(subject, {"T": (1.2, 4)})
+    assert (found.points, "change their order" in found.warnings[0]) == ((), True)
+    assert bifkit.formula(subject, {"T": (1.95, 4)}).warnings == ()
+
+
+def test_a_step_is_not_affine():
+    pulses = {"pulses": [{"every": 1, "jump": {"S": "-p*S"}}]}
+    subject = model({"S": "1 - S - 0.4*heaviside(S - 0.1)"}, {"S": 0.5}, more=pulses, p=0.2)
+    assert bifkit.formula(subject, "p").closed_forms == ()
+
+
+def test_a_growth_by_exactly_e():
+    pulses = {"pulses": [{"every": 1, "jump": {"E": "1 - p*E"}}]}
+    found = bifkit.formula(model({"E": "E"}, {"E": 1}, more=pulses, p=0.8), {"p": (0.1, 0.9)})
+    assert dict(found.abbreviations) == {"e1": "exp(1)"}
+    assert found.points[0].value == pytest.approx(1 - 1 / math.e, rel=1e-12)

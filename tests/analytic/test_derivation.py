@@ -9,6 +9,7 @@ import bifkit
 from bifkit.analytic import patience
 from bifkit.analytic.patience import OutOfTime, time_limit
 from bifkit.model.language.algebra import Translator
+from bifkit.results.report.typeset import Latex
 
 
 def lines(result):
@@ -146,3 +147,70 @@ def test_work_that_is_unlucky_with_one_seed_is_tried_with_another(monkeypatch):
     with pytest.raises(bifkit.NumericsError, match="too long"):
         patience.patiently(unlucky, 9)
     assert draws[2:] == draws[:2]
+
+
+def reproduction_number(equations, infected, initial=1, **more):
+    start = dict.fromkeys(equations, initial)
+    return bifkit.formula(model(equations, start, True, {"infected": infected, **more}, b=0.1)).R0
+
+
+def test_r0_is_taken_at_the_state_that_an_infection_would_invade():
+    allee = {"S": "S*(S/2 - 1)*(1 - S/10) - 0.1*S*I", "I": "0.1*S*I - 0.8*I"}
+    assert reproduction_number(allee, ["I"], 5) == pytest.approx(10 * 0.1 / 0.8)
+    prey = {"S": "S*(1 - S/10 - I/10 - Y/10)", "I": "I*(S/10 - 0.5)", "Y": "Y*(S/20 - 0.2)"}
+    assert reproduction_number(prey, ["I"]) == pytest.approx(0.8)
+    alone = {"S": 10, "I": 0, "Y": 0}
+    assert reproduction_number(prey, ["I"], equilibrium=alone) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    [
+        (
+            {"E": "(1 - E - I - R)*I - 0.55*E", "I": "0.5*E - 0.25*I", "R": "0.2*I - 0.05*R"},
+            0.5 / 0.55 / 0.25,
+        ),
+        ({"I": "I*(3*b*(2 - I) - 0.25)"}, 2.4),
+        ({"I": "I*(b*(2 - I) - 0.25)"}, 0.8),
+        (
+            {"S": "1 - S - S*I", "E": "2*S*I - E", "A": "S*I - A", "I": "5*b*(E + A) - I"},
+            1.5,
+        ),
+    ],
+)
+def test_brackets_do_not_change_what_counts_as_new_infection(equations, expected):
+    infected = [name for name in equations if name not in "SR"]
+    assert reproduction_number(equations, infected, 0.1) == pytest.approx(expected)
+
+
+def test_no_direction_is_claimed_from_frozen_coefficients():
+    rate = "30*exp(-0.1*tau)*x(t - tau)*exp(-x(t - tau)) - x"
+    found = bifkit.formula(model({"x": rate}, {"x": 2}, True, tau=13.7883784865), {"tau": (0, 30)})
+    assert found.points[-1].crossing == -1
+    assert "transversality" not in lines(found)
+    assert "whole turn" not in found.to_latex()
+
+
+def test_a_conserved_integral_does_not_spoil_routh_hurwitz():
+    equations = {"S": "-0.5*S*I + 0.2*I(t - tau)", "I": "0.5*S*I - 0.2*I"}
+    found = bifkit.formula(model(equations, {"S": 0.6, "I": 0.2}, True, tau=2))
+    (step,) = (step for step in found.derivation if step.title == "Routh–Hurwitz")
+    assert ("They are." in step.note, len(step.lines)) == (True, 1)
+
+
+def test_the_summary_speaks_only_of_the_range_that_was_asked_for():
+    text = bifkit.formula("logistic_sir", {"tau": (15, 60)}, symbols=False).to_latex()
+    assert "From tau = 15 on, the state is stable for no tau" in text
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("k*(-a*x)", r"k \, \left( - a \, x\right)"),
+        ("k - (-a*x)", r"k - \left( - a \, x\right)"),
+        ("k + (-a*x)", r"k - a \, x"),
+        ("1e3^2", r"{\left(1 \times {10}^{3}\right)}^{2}"),
+    ],
+)
+def test_typesetting_keeps_the_meaning(text, expected):
+    assert Latex()(text) == expected

@@ -91,3 +91,9 @@ def test_a_false_statement_cannot_be_proved():
         axis.clear(1.57)
         with pytest.raises(NotProved):
             axis.clear(1.571)
+
+
+def test_a_switch_within_a_switch_limits_the_proof_and_loses_nothing():
+    subject = model({"x": "1 - x - max(0, min(2*x(t - tau), 5))"}, {"x": 0.3}, tau=1)
+    (claim,) = bifkit.check(subject, "hopf(tau) = 1.2092", prove=True).claims
+    assert (claim.verdict, "Only the point is proved" in claim.proof) == ("confirmed", True)

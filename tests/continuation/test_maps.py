@@ -151,3 +151,11 @@ def test_the_direction_of_a_threshold(a, verdict):
     subject = model({"x": "r*x + a*x^2 - x^3"}, {"x": 0.1}, True, more, r=0.5, a=a)
     (claim,) = bifkit.check(subject, "supercritical(transcritical(r))").claims
     assert (claim.verdict, claim.computed) == (verdict, pytest.approx(a * (math.e - 1), rel=1e-8))
+
+
+@pytest.mark.parametrize("gain", [30, 400, 1e6])
+def test_a_fast_multiplier_does_not_jump_over_the_stable_window(gain):
+    subject = pure_map({"x": "gain*(1 - p)*x - x + x^2"}, None, gain=gain, p=0.5)
+    found = bifkit.diagram(subject, {"p": (0, 2.3)}, depth=0)
+    assert values(found, "transcritical") == pytest.approx([1 - 1 / gain], rel=1e-11)
+    assert values(found, "flip") == pytest.approx([1 + 1 / gain], rel=1e-11)

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 import bifkit
+from bifkit.continuation.core import sparse
 
 
 def decay_per_period(subject, state, periods, period=1.0):
@@ -150,3 +151,16 @@ def test_a_doubled_branch_goes_on_where_its_halves_merely_start_alike():
     )
     diagram = bifkit.diagram(subject, {"tau": (1.4, 1.6)}, depth=1)
     assert [branch.ends for branch in diagram.branches] == [("range", "range"), ("flip", "flip")]
+
+
+@pytest.mark.parametrize("size", [30, 900])
+def test_null_vectors_of_small_and_large_matrices(size):
+    """A chain whose rows sum to zero has a constant right null vector."""
+    k = np.arange(size)
+    forward = 0.5 + 0.1 * np.sin(k)
+    parts = [(k, k, -np.ones(size)), (k, (k + 1) % size, forward), (k, (k - 1) % size, 1 - forward)]
+    rows, columns, entries = sparse.joined(parts)
+    left, right = sparse.null_vectors(rows, columns, entries, size)
+    assert np.abs(right) == pytest.approx(np.full(size, size**-0.5), rel=1e-7)
+    assert np.abs(np.bincount(columns, left[rows] * entries)).max() < 1e-12
+    assert np.linalg.norm(left) == pytest.approx(1)

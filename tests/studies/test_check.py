@@ -127,7 +127,7 @@ def test_closed_forms_are_confirmed(name):
         ("stable_for_all(tau, 0, 11.416)", "refuted"),
         ("unstable_for_all(tau, hopf(tau), inf)", "confirmed"),
         ("transcritical(beta) = r*d/(k*(r + mu))", "confirmed"),
-        ("exists(flip(tau))", "refuted"),
+        ("exists(flip(tau))", "undecided"),
         ("fold(tau) = 3", "refuted"),
         ({"says": "S = 10.78", "equilibrium": {"I": 0}}, "confirmed"),
         ({"says": "stable", "set": {"tau": TAU0}}, "undecided"),
@@ -212,3 +212,49 @@ def test_stable_for_all_does_not_look_round_a_fold():
     allee = model({"x": "x*((x - 1)*(3 - x) - E)"}, {"x": 3}, True, E=0.2)
     (claim,) = bifkit.check(allee, "stable_for_all(E)").claims
     assert (claim.verdict, claim.explanation[-13:]) == ("confirmed", "E from 0 to 1")
+
+
+def rulings(subject, *claims):
+    return [claim.verdict for claim in bifkit.check(subject, claims).claims]
+
+
+def test_a_doubling_is_counted_from_a_flip_outside_the_range():
+    """The logistic map has its second at r = 1 + √6."""
+    pulses = {"pulses": [{"every": 1, "jump": {"x": "r*x*(1 - x) - x"}}]}
+    subject = model({"x": 0}, {"x": 0.5}, more=pulses, r=2.5)
+    claims = [{"says": "flip(r, 2) = 3.4495", "range": [3.3, top]} for top in (3.5, 3.4)]
+    assert rulings(subject, *claims) == ["confirmed", "refuted"]
+    assert rulings(subject.set(r=3.35), claims[0]) == ["confirmed"]
+
+
+def test_an_interval_from_minus_infinity_is_not_cut_at_zero():
+    claim = "stable_for_all(a, -inf, 5)"
+    assert rulings(model({"x": "-(1 + a)*x - x^3"}, a=1), claim) == ["refuted"]
+    assert rulings(model({"x": "-(1 + a^2)*x"}, a=1), claim) == ["undecided"]
+
+
+def test_the_least_point_of_a_negative_parameter_does_not_follow_the_claim():
+    growth = "(a + 0.5)*(a + 10)/10"
+    two = model({"x": f"-{growth}*x - y - x^3", "y": f"x - {growth}*y"}, a=-1)
+    assert rulings(two, "hopf(a) = -0.5", "hopf(a) = -10") == ["refuted", "confirmed"]
+    endless = model({"x": "a*x(t - 1) - x^3"}, a=-1)
+    assert rulings(endless, "hopf(a) = -1.5708", "hopf(a) = -7.854") == ["confirmed", "refuted"]
+
+
+def test_flips_of_a_delayed_model_are_those_of_its_cycles():
+    """DDE-BifTool puts Mackey and Glass's first doubling at τ = 1.3249215."""
+    claims = [
+        {"says": "flip(tau) = 1.3249215", "range": [1.2, 1.4]},
+        {"says": "exists(flip(tau))", "range": [0.3, 1.0]},
+    ]
+    subject = bifkit.load("mackey_glass").replace(ranges={"tau": (0.3, 1.4)})
+    assert rulings(subject, *claims) == ["confirmed", "refuted"]
+    (never,) = bifkit.check("sis", "exists(flip(tau))").claims
+    assert (never.verdict, "no cycle is born" in never.explanation) == ("refuted", True)
+
+
+def test_a_point_of_another_steady_state_is_named_as_the_cause():
+    """The state zero has no fold; the two others meet at a = 1/4."""
+    subject = model({"x": "x*(x*(1 - x) - a)"}, a=0.1)
+    (claim,) = bifkit.check(subject, "fold(a) = 0.250").claims
+    assert (claim.verdict, claim.cause) == ("refuted", "other_branch")

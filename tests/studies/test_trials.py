@@ -82,3 +82,47 @@ def test_an_orbit_table_tells_chaos_and_a_slow_transient_from_a_period(capsys, t
     )
     first, second = capsys.readouterr().out.splitlines()[-2:]
     assert ("not yet settled" in first, "chaos" in second) == (True, True)
+
+
+def stem_cells():
+    """Mackey's model, with the values of De Souza and Humphries."""
+    now, then = (f"8*{Q}/(1 + ({Q}/0.08086)^2)" for Q in ("Q", "Q(t - tau)"))
+    rate = f"-0.022*Q - {now} + 2*exp(-0.1*tau)*{then}"
+    return model({"Q": rate}, {"Q": 1.1}, True, tau=5.74)
+
+
+def test_a_canard_is_not_taken_for_a_homoclinic_orbit():
+    """Simulation finds no cycle at τ = 5.729, and a large stable one of period 116.7 at 5.7293."""
+    found = bifkit.diagram(stem_cells().set(tau=5.72), {"tau": (5.72, 5.75)}, depth=1)
+    cycles = found.branches[1]
+    assert "infinite_period" not in cycles.ends
+    assert values(found, "fold")[0] == pytest.approx(5.72915, abs=1.5e-4)
+    assert (cycles.unstable[-1], cycles.max["Q"][-1] > 1.5) == (0, True)
+
+
+def test_a_disturbance_that_escapes_between_two_samples_counts_as_growing():
+    """Just below the second Hopf point the pair has become two real roots, one of them fast."""
+    found = bifkit.check(stem_cells(), ["hopf(tau, 2) = 6.874", "transcritical(tau) = 6.904"])
+    assert all(item.agree for item in found.crosschecks)
+    assert [(c.verdict, c.cause) for c in found.claims] == [
+        ("confirmed", None),
+        ("refuted", "other_kind"),
+    ]
+
+
+def test_two_strains_each_keep_their_multiplier():
+    """Without infection S = 1 throughout, so strain k grows by exp(βₖ − 52) in a year."""
+    equations = {
+        "S": "0.02*(1 - S) - 130*S*I - 60*S*J",
+        "I": "(130*S - 52)*I",
+        "J": "(60*S - 52)*J",
+    }
+    more = {"pulses": [{"every": 1, "jump": {"S": "-p*S"}}], "equilibrium": {"I": 0, "J": 0}}
+    found = bifkit.roots(model(equations, {"S": 0.4, "I": 1e-4, "J": 1e-4}, True, more, p=0))
+    assert np.log(found.values[:2].real) == pytest.approx([78, 8], rel=1e-9)
+
+
+def test_an_orbit_table_tells_rest_from_oscillation(capsys, tmp_path):
+    run(["attractor", "hutchinson", "--vary=tau=1:2:2", f"--out={tmp_path}/r.csv"])
+    first, second = capsys.readouterr().out.splitlines()[-2:]
+    assert ("steady" in first, "oscillation, 1 peak" in second) == (True, True)

@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
 from bifkit.analytic.derivation.symbols import Formula, Symbolic
 from bifkit.analytic.patience import OutOfTime, time_limit
+from bifkit.arrays import Floats
+from bifkit.model.system import System
 
 _SECONDS = 3.0
 _MOST_OPERATIONS = 150
@@ -59,28 +62,61 @@ def solved_states(
     ]
 
 
+def without_infection(system: System, found: Sequence[Floats]) -> Floats | None:
+    """The state that an infection invades: the first of `found` if it has no infection.
+
+    Otherwise it is one that is stable while there is none, with as few states absent as can be.
+    """
+    ill = np.isin(system.model.states, system.model.infected)
+    free = [x for x in found if ill.any() and not x[ill].any()]
+
+    def preference(x: Floats) -> tuple[bool, bool, int]:
+        matrix = np.nan_to_num(system.matrices(x, system.p).sum(axis=0)[np.ix_(~ill, ~ill)])
+        roots = np.linalg.eigvals(matrix)
+        stable = bool(np.all(roots.real <= 1e-9 * np.abs(roots).max(initial=0.0)))
+        return x is found[0], stable, int(np.count_nonzero(x))
+
+    return max(free, key=preference, default=None)
+
+
 def infection_terms(
     model: Symbolic, infected: Sequence[int]
 ) -> Iterator[tuple[int, Formula, bool]]:
     """Each term in an infected state's equation, and whether it may stand for new infections.
 
-    That is any term with an infected state in it, except a linear transfer from another one.
+    That is any term with an infected state in it, except a linear transfer from other ones.
     """
     ill = [model.states[i] for i in infected]
-    well = [x for x in model.states if x not in ill]
-    for i in infected:
-        for term in _terms(model.equations.rates[i]._sympy_(), model, well):
-            transfer = any(not (term / x).has(*model.states) for x in ill if x != model.states[i])
-            yield i, term, term.has(*ill) and not transfer
-
-
-def _terms(rate: Formula, model: Symbolic, well: Sequence[Formula]) -> Iterator[Formula]:
-    """The terms as written, at rest, with brackets such as I·(βS − d) multiplied out."""
     at_rest = {old._sympy_(): new._sympy_() for old, new in model.equations.at_rest.items()}
-    for written in sp.Add.make_args(rate):
-        term = written.xreplace(at_rest)
-        brackets = [f for f in sp.Mul.make_args(term) if f.is_Add and f.has(*well)] if well else []
-        yield from (term / brackets[0] * part for part in brackets[0].args) if brackets else [term]
+    for i in infected:
+        others = [x for x in ill if x != model.states[i]]
+        for written in sp.Add.make_args(model.equations.rates[i]._sympy_()):
+            for term in _terms(written.xreplace(at_rest), model.states, ill):
+                linear = not any(term.diff(x).has(*model.states) for x in ill)
+                yield i, term, term.has(*ill) and not (linear and term.has(*others))
+
+
+def _terms(term: Formula, states: Sequence[Formula], ill: Sequence[Formula]) -> Iterator[Formula]:
+    """`term`, with brackets such as I·(βS − d) multiplied out."""
+    well = [x for x in states if x not in ill]
+    for factor in sp.Mul.make_args(term):
+        if not (factor.is_Add and factor.has(*states)) or _is_remainder(factor, states, ill):
+            continue
+        if factor.has(*well) or not all(part.has(*ill) for part in factor.args):
+            for part in factor.args:
+                yield from _terms(term / factor * part, states, ill)
+            return
+    yield term
+
+
+def _is_remainder(bracket: Formula, states: Sequence[Formula], ill: Sequence[Formula]) -> bool:
+    """Whether a bracket such as (N − I − R) stands for the susceptibles, and so is one factor."""
+    slopes = {bracket.diff(x) for x in states if bracket.has(x)}
+    constants = [part for part in bracket.args if not part.has(*states)]
+    if len(slopes) != 1 or len(constants) != 1 or not bracket.has(*ill):
+        return False
+    (slope,) = slopes
+    return not slope.has(*states) and bool((slope * constants[0]).could_extract_minus_sign())
 
 
 def spectral_radius(matrix: Formula) -> Formula | None:

@@ -23,17 +23,16 @@ _SECONDS = 10.0
 _OMEGA = sp.Symbol("_omega")
 
 
-def derive(
-    model: Model, found: Sequence[Floats], free: Floats | None, parameter: str | None
-) -> list[Step]:
+def derive(model: Model, found: Sequence[Floats], parameter: str | None) -> list[Step]:
     """The steps for the equilibrium found[0], as the delay `parameter` varies if there is one.
 
-    The rest of `found` are the other steady states, and `free` is the one without infection.
+    The rest of `found` are the other steady states.
     """
     system = System(model)
     if system.n > _MOST_STATES or system.equations.switches:
         note = f"Symbols are derived for smooth models of up to {_MOST_STATES} states."
         return [Step(title="Symbols", note=note)]
+    free = states.without_infection(system, found)
     with precise():
         writer = _Writer(system, found[0])
         steps = [writer.steady_states(found)]
@@ -145,6 +144,9 @@ class _Writer:
                 lines.append(
                     Line(label=f"new infections in {self.model.states[i]}", text=symbols.text(term))
                 )
+        where = f"at the state without infection ({self.system.describe(free)})"
+        if not lines:
+            return Step(title=title, note=f"No term brings new infections {where}.")
         lines += [self.matrix("F", new, free), self.matrix("V", rest, free)]
         f, v = (np.array(line.row_values) for line in lines[-2:])
         if not (np.isfinite(v).all() and np.linalg.eigvals(v).real.min() > 0):
@@ -159,7 +161,7 @@ class _Writer:
         lines.append(
             Line(name="R0", value=value) if radius is None else self.line("R0", radius, value)
         )
-        note = "The spectral radius of the next-generation matrix F/V, without infection."
+        note = f"The spectral radius of the next-generation matrix F/V, {where}."
         return Step(title=title, note=note, lines=tuple(lines))
 
     def jacobians(self) -> Step:
@@ -178,10 +180,10 @@ class _Writer:
 
     def stability(self, parameter: str | None) -> Iterator[Step]:
         """From the characteristic equation to transversality."""
-        powers, delay = [0] * len(self.symbols.lags), sp.Integer(0)
+        powers, delay, constant = [0] * len(self.symbols.lags), sp.Integer(0), True
         if parameter:
             family = Family(self.model, self.state, parameter)
-            powers, delay = family.powers, family.delay._sympy_()
+            powers, delay, constant = family.powers, family.delay._sympy_(), family.constant
         if any(
             sp.expand(lag - k * delay) != 0
             for lag, k in zip(self.symbols.lags, powers, strict=True)
@@ -218,7 +220,7 @@ class _Writer:
         )
         yield self.routh_hurwitz(sum(parts), delayed=len(parts) > 1)
         if len(parts) == 2:
-            yield from self.crossings(parts[0], parts[1], delay)
+            yield from self.crossings(parts[0], parts[1], delay, constant=constant)
 
     def valued(self, name: str, value: Formula, omega: float = 0.0) -> Line:
         number = self.numbers([value.xreplace(self.known | {_OMEGA: sp.Rational(repr(omega))})])[0]
@@ -226,6 +228,8 @@ class _Writer:
 
     def routh_hurwitz(self, polynomial: Formula, *, delayed: bool) -> Step:
         _, *sums = sp.Poly(polynomial, LAMBDA).all_coeffs()
+        conserved = len(sums) > self.system.n - self.laws.count
+        sums = sums[: self.system.n - self.laws.count]
         a = [sp.Symbol(f"{self.letters[2]}{k + 1}") for k in range(len(sums))]
         lines = [self.valued(symbol.name, value) for symbol, value in zip(a, sums, strict=True)]
         self.known |= {
@@ -241,11 +245,13 @@ class _Writer:
         note = "With the delay in the exponent at zero, all" if delayed else "All"
         note += " roots have negative real parts "
         note += f"exactly if these are all positive. They are{'' if holds else ' not'}."
-        if self.laws.integral:
-            note += " The last is zero for the root of the conserved integral, and does not count."
+        if conserved:
+            note += " The zero root of each conserved integral has been divided out."
         return Step(title="Routh–Hurwitz", note=note, lines=tuple(lines))
 
-    def crossings(self, p: Formula, q: Formula, delay: Formula) -> Iterator[Step]:
+    def crossings(
+        self, p: Formula, q: Formula, delay: Formula, *, constant: bool
+    ) -> Iterator[Step]:
         def halves(polynomial: Formula) -> tuple[Formula, Formula]:
             """The real and imaginary parts at λ = iω."""
             terms = sp.Poly(polynomial, LAMBDA).terms()
@@ -268,35 +274,26 @@ class _Writer:
         yield Step(title="Frequencies", note=note, lines=tuple(lines))
         numbers = self.numbers([sp.Add(c).xreplace(self.known) for c in coefficients])
         squares = np.roots(numbers)
-        lines = [
-            self.line(
-                f"cos({self.symbols.text(_OMEGA * delay, self.more)})",
-                tidy(-pr * qr - pi * qi) / size,
+        angle = self.symbols.text(_OMEGA * delay, self.more)
+        values = {
+            f"cos({angle})": tidy(-pr * qr - pi * qi) / size,
+            f"sin({angle})": tidy(pi * qr - pr * qi) / size,
+        }
+        lines = [self.line(name, value) for name, value in values.items()]
+        note = "Cosine and sine together fix the angle"
+        if constant:
+            values["transversality"] = slope = tidy(frequency.diff(_OMEGA) / (2 * _OMEGA))
+            label = "the sign of transversality is that of"
+            lines.append(Line(label=label, text=self.symbols.text(slope, self.more)))
+            note += "; a further crossing follows at each whole turn."
+        else:
+            note += (
+                ". The coefficients depend on the delay, and the numbers are at the model's own. "
+                "Roots cross only at a delay whose own coefficients give its angle, that is at a "
+                "zero of Beretta and Kuang's functions, whose slope there decides the direction."
             )
-        ]
-        lines.append(
-            self.line(
-                f"sin({self.symbols.text(_OMEGA * delay, self.more)})",
-                tidy(pi * qr - pr * qi) / size,
-            )
-        )
-        slope = tidy(frequency.diff(_OMEGA) / (2 * _OMEGA))
-        lines.append(
-            Line(
-                label="the sign of transversality is that of",
-                text=self.symbols.text(slope, self.more),
-            )
-        )
-        for root in np.sqrt(
-            np.sort(squares[(squares.imag == 0) & (squares.real > 0)].real)
-        ).tolist():
+        positive = squares[(squares.imag == 0) & (squares.real > 0)].real
+        for root in np.sqrt(np.sort(positive)).tolist():
             lines.append(Line(label="at", name=omega, value=root))
-            values = [tidy(-pr * qr - pi * qi) / size, tidy(pi * qr - pr * qi) / size, slope]
-            for name, value in zip(
-                (lines[0].name, lines[1].name, "transversality"), values, strict=True
-            ):
-                lines.append(Line(name=name, value=self.valued("", value, root).value))
-        note = (
-            "Cosine and sine together fix the angle; a further crossing follows at each whole turn."
-        )
+            lines += [Line(name=n, value=self.valued("", v, root).value) for n, v in values.items()]
         yield Step(title="Critical delays", note=note, lines=tuple(lines))

@@ -1,14 +1,15 @@
 """A model in SymPy, with its characteristic polynomial, under a time limit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
-from symengine.lib.symengine_wrapper import sympy2symengine
+from symengine.lib.symengine_wrapper import SympifyError, sympy2symengine
 
-from bifkit.analytic.balls import Program
+from bifkit.analytic.balls import NotApplicable, Program
 from bifkit.model.equations import Equations
+from bifkit.model.language.algebra import Expr
 
 Formula = Any
 """A SymPy expression."""
@@ -66,8 +67,7 @@ class Symbolic:
 
     def program(self, values: Sequence[Formula]) -> Program:
         """The values as a function, in ball arithmetic, of the states and then the parameters."""
-        outputs = [sympy2symengine(sp.Add(value), True) for value in values]
-        return Program([*self.equations.states, *self.equations.parameters], outputs)
+        return program_of([*self.equations.states, *self.equations.parameters], values)
 
     def text(self, value: Formula, more: dict[Formula, str] | None = None) -> str:
         """An expression in the model language."""
@@ -76,8 +76,21 @@ class Symbolic:
             [*self.equations.state_names, *self.equations.parameter_names],
             strict=True,
         )
-        change = {old: sp.Symbol(str(new)) for old, new in (dict(names) | (more or {})).items()}
-        return str(sp.Add(value).xreplace(change | {sp.E: sp.Symbol("exp(1)")})).replace("**", "^")
+        return text_of(value, dict(names) | (more or {}))
+
+
+def program_of(inputs: Sequence[Expr], values: Sequence[Formula]) -> Program:
+    """The values as a function in ball arithmetic."""
+    try:
+        return Program(inputs, [sympy2symengine(sp.Add(value), True) for value in values])
+    except SympifyError:
+        raise NotApplicable("a switch within a switch has no form in symbols") from None
+
+
+def text_of(value: Formula, names: Mapping[Formula, str]) -> str:
+    """An expression in the model language, with these names for its symbols."""
+    change = {old: sp.Symbol(str(new)) for old, new in names.items()}
+    return str(sp.Add(value).xreplace(change | {sp.E: sp.Symbol("exp(1)")})).replace("**", "^")
 
 
 @lru_cache(maxsize=16)

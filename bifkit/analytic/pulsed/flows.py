@@ -21,6 +21,8 @@ class NoClosedForm(Exception):
 
 def affine(value: Formula, variables: Sequence[Formula]) -> tuple[Formula, dict[Formula, Formula]]:
     """The constant part of an affine expression, and its coefficient of each variable."""
+    if any(switch.has(*variables) for switch in value.atoms(sp.Piecewise)):
+        raise NoClosedForm  # A step has no slope on either side.
     value = sp.expand(value)
     slopes = {x: sp.cancel(value.diff(x)) for x in variables if value.has(x)}
     if any(slope.has(*variables) for slope in slopes.values()):

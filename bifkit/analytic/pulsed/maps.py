@@ -62,7 +62,7 @@ class Derivation:
             for jump in equations.jumps
         ]
         self.exponentials: dict[Formula, Formula] = {}
-        self._stretches = list(self._timetable(system))
+        self.stretches = list(self._timetable(system))
         self.members = self._closed_sum()
         """The states that add up to `TOTAL`, if there are such."""
         self.parts: list[Part] = []
@@ -140,7 +140,7 @@ class Derivation:
         )
         growths = self._transversal(tables, absent or (), change, list(rates))
         state, exponents = {x: x for x in rates}, dict.fromkeys(growths, sp.Integer(0))
-        for length, acting in self._stretches:
+        for length, acting in self.stretches:
             solution = flows.solve(rates, state)
             state = {x: self._at_end(solution[x], length) for x in rates}
             for x, (rate, *factors) in growths.items():

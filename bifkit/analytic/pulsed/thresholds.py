@@ -9,10 +9,10 @@ import numpy as np
 import sympy as sp
 from flint import arb
 from scipy.optimize import brentq
-from symengine.lib.symengine_wrapper import sympy2symengine
 
 from bifkit.analytic import patience
 from bifkit.analytic.balls import NotApplicable, Program, exact, precise, to_float
+from bifkit.analytic.derivation.symbols import program_of, text_of
 from bifkit.analytic.pulsed.flows import Formula, NoClosedForm
 from bifkit.analytic.pulsed.maps import MOST_STATES, TOTAL, Derivation, FixedPoint, Part
 from bifkit.arrays import Floats
@@ -27,13 +27,15 @@ _SAMPLES = 300
 class PulsedThresholds:
     """The closed forms, and the thresholds that they give for the analysed solution.
 
-    Unless `complete`, it has other multipliers too, and so may have other thresholds.
+    Unless `complete`, it has other multipliers too, and so may have other thresholds. `timely`
+    is false if the pulses change their order within the range, where the forms do not hold.
     """
 
     forms: list[ClosedForm]
     abbreviations: dict[str, str]
     points: list[Threshold]
     complete: bool
+    timely: bool
 
 
 def pulsed_thresholds(
@@ -61,9 +63,16 @@ def pulsed_thresholds(
 
 class _Reader:
     def __init__(self, system: System, derivation: Derivation, limits: tuple[float, float]) -> None:
-        self.system, self.derivation, self.limits = system, derivation, limits
+        self.system, self.derivation, self.low = system, derivation, limits[0]
         equations, model = system.equations, system.model
         self.free = equations.parameters[system.free[0]]._sympy_()
+        timing = [e._sympy_() for e in (*equations.periods, *equations.offsets)]
+        self._moves = any(e.has(self.free) for e in timing)
+        low, high = limits
+        near = low + (high - low) * np.geomspace(1e-8, 1e-2, 40)
+        self._grid = np.unique([*np.linspace(low, high, _SAMPLES), *near])
+        self._gaps: set[int] = set()
+        """The fixed points, by identity, with a stretch on which a multiplier has no value."""
         self.written_out = {
             symbol: sp.exp(power) for power, symbol in derivation.exponentials.items()
         }
@@ -81,19 +90,25 @@ class _Reader:
         )
         spare = (name for k in itertools.count(1) if (name := f"e{k}") not in taken)
         self.names |= {symbol: next(spare) for symbol in self.written_out}
+        self._lengths = self.function([length for length, _ in derivation.stretches])
 
     def text(self, value: Formula) -> str:
         """An expression in the model language."""
-        named = sp.Add(value).xreplace(
-            {symbol: sp.Symbol(str(name)) for symbol, name in self.names.items()}
-        )
-        return str(named).replace("**", "^")
+        return text_of(value, self.names)
 
     def function(self, values: Sequence[Formula]) -> "_Function":
-        outputs = [
-            sympy2symengine(sp.Add(value).xreplace(self.written_out), True) for value in values
-        ]
-        return _Function(self.system, Program(self.system.equations.parameters, outputs))
+        outputs = [sp.Add(value).xreplace(self.written_out) for value in values]
+        return _Function(self.system, program_of(self.system.equations.parameters, outputs))
+
+    def holds(self, value: float) -> bool:
+        """Whether the pulses keep the order at `value` for which the forms were derived."""
+        if not self._moves:
+            return True
+        acting = [pulses for _, pulses in self.derivation.stretches]
+        period, times, fired = self.system.schedule(self.system.at([value])).closed()
+        return acting == [np.flatnonzero(row).tolist() for row in fired] and np.allclose(
+            np.cumsum(self._lengths(value)), times, rtol=0, atol=1e-9 * period
+        )
 
     def thresholds(self, state: Floats) -> PulsedThresholds:
         derivation, own = self.derivation, float(self.system.p[self.system.free[0]])
@@ -108,8 +123,8 @@ class _Reader:
                 analysed = inside and np.allclose(
                     values, wanted, rtol=1e-6, atol=1e-9 * np.abs(state).max()
                 )
-                complete |= bool(analysed and part.complete)
                 conditions = list(self.conditions(point))
+                complete |= bool(analysed and part.complete and id(point) not in self._gaps)
                 forms.append(self.form(part, point, values, conditions, analysed=bool(analysed)))
                 for variable, condition in conditions:
                     # Another solution meets this one where a state that it has can invade.
@@ -125,12 +140,13 @@ class _Reader:
             if not (a and a.type == b.type and math.isclose(a.value, b.value, rel_tol=1e-11))
         ]
         abbreviations = {
-            self.names[s]: self.text(sp.exp(patience.factor(e.args[0])))
-            for s, e in self.written_out.items()
+            self.names[symbol]: self.text(sp.exp(patience.factor(power)))
+            for power, symbol in derivation.exponentials.items()
         }
         if derivation.members:
             abbreviations[self.names[TOTAL]] = " + ".join(self.names[x] for x in derivation.members)
-        return PulsedThresholds(forms, abbreviations, distinct, complete)
+        timely = all(map(self.holds, self._grid[1:-1].tolist()))
+        return PulsedThresholds(forms, abbreviations, distinct, complete and timely, timely)
 
     def conditions(self, point: FixedPoint) -> Iterator[tuple[Formula, Condition]]:
         """Each equation for a threshold, with the variable that it is about."""
@@ -185,31 +201,30 @@ class _Reader:
 
     def zeros(self, value: Formula, point: FixedPoint) -> list[float]:
         """Where in the range `value` changes sign at a fixed point that the model allows."""
-        function, (low, high) = self.function([value, *point.values.values()]), self.limits
-        grid = np.unique(
-            [
-                *np.linspace(low, high, _SAMPLES),
-                *(low + (high - low) * np.geomspace(1e-8, 1e-2, 40)),
-            ]
-        )
-        rows = np.array([function(at) for at in grid.tolist()])
+        function = self.function([value, *point.values.values()])
+        samples = {at: function(at) for at in self._grid.tolist()}
+        # A multiplier held as its logarithm has no value once it is negative.
+        lost = [np.isnan(row[0]) and np.isfinite(row[1:]).all() for row in samples.values()]
+        if any(lost[1:-1]):
+            self._gaps.add(id(point))
+        for a, b in itertools.pairwise(list(samples)):
+            # A zero may lie just before the edge of where there are values, as of a logarithm.
+            for _ in range(50):
+                if np.isfinite(samples[a]).all() == np.isfinite(samples[b]).all():
+                    break
+                middle = (a + b) / 2
+                samples[middle] = function(middle)
+                same = np.isfinite(samples[middle]).all() == np.isfinite(samples[a]).all()
+                a, b = (middle, b) if same else (a, middle)
         found = []
-        for k in np.flatnonzero((rows[:-1, 0] > 0) != (rows[1:, 0] > 0)):
-            if not np.isfinite(rows[k : k + 2]).all():
+        for a, b in itertools.pairwise(sorted(samples)):
+            ends = np.array([samples[a], samples[b]])
+            if (ends[0, 0] > 0) == (ends[1, 0] > 0) or not np.isfinite(ends).all():
                 continue
-            at = float(
-                brentq(
-                    lambda v: function(v)[0],
-                    grid[k],
-                    grid[k + 1],
-                    xtol=1e-300,
-                    rtol=1e-15,
-                    disp=False,
-                )
-            )
-            there, sizes = function(at), np.abs(rows[k : k + 2]).max(axis=0)
+            at = float(brentq(lambda v: function(v)[0], a, b, xtol=1e-300, rtol=1e-15, disp=False))
+            there, sizes = function(at), np.abs(ends).max(axis=0)
             allowed = not self.system.model.nonnegative or np.all(there[1:] >= -1e-9 * sizes[1:])
-            if abs(there[0]) <= 1e-6 * sizes[0] and allowed and at > low:
+            if abs(there[0]) <= 1e-6 * sizes[0] and allowed and at > self.low and self.holds(at):
                 found.append(at)
         return found
 

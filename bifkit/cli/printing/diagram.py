@@ -25,7 +25,7 @@ _ENDS = {
     "hopf": "Hopf point",
     "infinite_period": "period without bound",
     "vanishing": "a population dies out",
-    "winding": "left after many folds",
+    "winding": "left while winding",
     "merged": "the oscillation vanishes",
     "zero_frequency": "frequency zero",
     "failed": "FAILED",

@@ -34,17 +34,23 @@ def show_attractor(result: Attractor) -> None:
 def _behaviour(result: Attractor, index: int, floors: list[float]) -> str:
     if result.error[index]:
         return "no result"
-    if result.lyapunov[index] * result.settings["duration"] > _CHAOTIC:
+    if (growth := result.lyapunov[index] * result.settings["duration"]) > _CHAOTIC:
         return "chaos"
     series = [samples[index] for samples in result.samples.values()]
     sizes = [np.abs(one).max() + floor for one, floor in zip(series, floors, strict=True)]
-    if max(map(len, series)) == 1:
+    single = max(map(len, series)) == 1
+    resting = growth < -_CHAOTIC or (single and result.settings["samples"] > 1)
+    if result.settings["window"] and resting:
+        return "steady"
+    if single:
         return "one value"
     for count in range(1, min(map(len, series)) // 2 + 1):
         gaps = [
             np.abs(s[count:] - s[:-count]) / size for s, size in zip(series, sizes, strict=True)
         ]
         if max(gap.max() for gap in gaps) <= 1e-3:
+            if result.settings["window"]:
+                return f"oscillation, {count} peak height{'s' * (count > 1)}"
             return "one value" if count == 1 else f"{count} values"
         # Just short of a flip, an alternation dies away too slowly to be gone.
         trend = np.diff(max(gaps, key=np.max)[:: 2 * count])

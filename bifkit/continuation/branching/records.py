@@ -39,7 +39,8 @@ def warnings(tree: Tree, names: Sequence[str]) -> Iterator[str]:
             if end == "winding":
                 yield (
                     f"A branch of oscillations was left at {place(names, stop.point)}, after "
-                    f"{LIMITS.side_branch_folds} folds; it may go on winding for ever."
+                    f"{LIMITS.side_branch_folds} folds or swings of its period; it may go on "
+                    "winding for ever."
                 )
             if end == "unstable" and stop.point.problem.kind == "pulsed":
                 yield (

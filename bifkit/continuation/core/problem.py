@@ -171,6 +171,10 @@ class Problem(ABC):
         size, slope = self.amplitude(u, tangent)
         return self.shrinks_to if size < -slope * self.merged else None
 
+    def sway(self, tangent: Floats) -> int:
+        """1 or −1 where a free period clearly rises or falls along the branch, and else 0."""
+        return 0
+
     def hopeless(self, spectrum: Spectrum) -> bool:
         """Whether the solution is so unstable that nothing can be learned by following it."""
         return False

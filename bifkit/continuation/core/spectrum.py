@@ -6,7 +6,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from bifkit.arrays import Complexes, Floats
+from bifkit.arrays import Bools, Complexes, Floats
 
 V = TypeVar("V", Floats, Complexes, complex)
 
@@ -124,6 +124,8 @@ def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
     partner_of_a, partner_of_b = defects.argmin(axis=1), defects.argmin(axis=0)
     watched_a = _heading_across(a, 1, noise) | (above_a & ~above_b[partner_of_a])
     watched_b = _heading_across(b, -1, noise) | (above_b & ~above_a[partner_of_b])
+    if a.discrete and a.unstable:
+        watched_a |= above_a & _dips(a.values, b.values[partner_of_a])
     if not (watched_a.any() or watched_b.any()):
         return [] if a.unstable == b.unstable else None
     pairs = {(i, partner_of_a[i]) for i in np.flatnonzero(watched_a & (a.values.imag >= 0))}
@@ -146,8 +148,11 @@ def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
         )
         ends = z0, d0, z1, d1
         change = (int(above_b[j]) - int(above_a[i])) * int(twins_a.sum()) * (1 if real[0] else 2)
-        curve = hermite(_GRID, *ends)
-        growth = a.growth(np.asarray(curve)) - np.linspace(a.noise, b.noise, len(_GRID))
+        curve = np.asarray(hermite(_GRID, *ends))
+        growth = a.growth(curve) - np.linspace(a.noise, b.noise, len(_GRID))
+        outside = (growth[:-1] > 0) & (growth[1:] > 0)
+        if a.discrete and (outside & _dips(curve[:-1], curve[1:])).any():
+            return None
         defect = ahead[i] - behind[j]
         doubt = abs(defect if a.discrete else defect.real) * (4 * _GRID * (1 - _GRID)) ** 2
         doubt[1:-1] += np.abs(np.diff(growth, 2)) / 4
@@ -173,7 +178,22 @@ def _heading_across(spectrum: Spectrum, direction: int, noise: float) -> np.ndar
     )
     # A value that sits on the boundary, as in a conservative system, has only noise for a slope.
     resting = (np.abs(now) <= noise) & (np.abs(later) <= 1e6 * noise)
-    return np.asarray((((now > noise) != (later > noise)) & ~resting).any(axis=1))
+    across = (((now > noise) != (later > noise)) & ~resting).any(axis=1)
+    if spectrum.discrete and spectrum.unstable:
+        ahead = spectrum.values + direction * spectrum.slopes * _AHEAD[-1]
+        across |= (spectrum.growths > noise) & _dips(spectrum.values, ahead)
+    return np.asarray(across)
+
+
+def _dips(start: Complexes, end: Complexes) -> Bools:
+    """Whether a straight way comes nearest to zero between its ends, well inside the unit circle.
+
+    A fast multiplier can go from above 1 to below −1 between any two samples.
+    """
+    way = end - start
+    along = -(start * way.conj()).real
+    off = np.abs((start * way.conj()).imag)
+    return np.asarray((along > 0) & (along < np.abs(way) ** 2) & (off < 0.9 * np.abs(way)))
 
 
 def _twins(spectrum: Spectrum, index: int, noise: float) -> np.ndarray:

@@ -111,6 +111,7 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
         return "range"
     # Next to its birth a branch's critical value is still within noise of the boundary.
     newborn = start.spectrum is None
+    sways: list[int] = []
 
     def examine(segment: Segment) -> list[Event] | None:
         return [] if newborn else watch.examine(segment)
@@ -153,7 +154,10 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
             return "singular"
         if b.spectrum.unstable > watch.most_unstable or b.problem.hopeless(b.spectrum):
             return "unstable"
-        if sum(event.kind == "fold" for event in branch.events) >= watch.most_folds:
+        if (sway := b.problem.sway(b.tangent)) and sways[-1:] != [sway]:
+            sways.append(sway)
+        folds = sum(event.kind == "fold" for event in branch.events)
+        if max(folds, len(sways) // 2) >= watch.most_folds:
             return "winding"
         if len(branch.doubts) > _MOST_DOUBTS:
             raise NumericsError("its changes in stability could not be resolved")

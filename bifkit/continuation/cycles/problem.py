@@ -13,6 +13,7 @@ from bifkit.continuation.cycles import floquet
 from bifkit.continuation.cycles.collocation import Collocation
 from bifkit.continuation.cycles.mesh import DEGREE, Mesh
 from bifkit.continuation.steady.problem import Setting
+from bifkit.errors import NumericsError
 
 _TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
 """The highest coefficient allowed in an interval, beside the amplitude. The error is far less."""
@@ -215,7 +216,8 @@ class Cycles(Problem):
         count, profile = len(self.axes), self.profile(u)
         heading = np.abs(tangent[-count:] / self.setting.spans(u)).max()
         growth, slowing = self.period(u) / self._first_period, tangent[-count - 1]
-        if growth > 1e3 or (growth > 2 and heading < 1e-4 * slowing and self._lingers(u)):
+        stalled = growth > 2 and heading < 1e-4 * slowing
+        if growth > 1e3 or (stalled and self._lingers(u) and self._keeps_its_shape(u, tangent)):
             return "infinite_period"
         depths = (profile - np.log(self.sizes))[:, self.logs]
         if np.any(depths.min(axis=0) < -230) or np.any(depths.max(axis=0) < -15):
@@ -224,18 +226,35 @@ class Cycles(Problem):
             return "unbounded"
         return super().ending(u, tangent)
 
+    def sway(self, tangent: Floats) -> int:
+        slowing = tangent[-len(self.axes) - 1]
+        return int(np.sign(slowing)) if abs(slowing) > 0.1 else 0
+
     def hopeless(self, spectrum: Spectrum) -> bool:
         # One huge multiplier is no reason: a canard has one, and is stable just beyond.
         several = spectrum.trusted and spectrum.unstable > 1
         return several and bool(np.abs(spectrum.values).max() > _HOPELESS)
 
     def _lingers(self, u: Floats) -> bool:
-        """Whether the cycle all but stops somewhere. A canard, which also stalls, does not."""
+        """Whether the cycle all but stops somewhere."""
         states = self.states(self.profile(u))
         system = self.setting.system
         rates = system.equations.rate_field(system.resting(states, self.setting.parameters(u)))
         speeds = np.abs(rates) / np.maximum(np.ptp(states, axis=0), 1e-6 * self.sizes)
         return bool(speeds.max(axis=1).min() * self.period(u) < 0.02)
+
+    def _keeps_its_shape(self, u: Floats, tangent: Floats) -> bool:
+        """Whether only the period grows. A canard also stalls and may linger, but it swells."""
+        step = 1e-3 / tangent[-len(self.axes) - 1]
+        now, later = (
+            self.states(np.array(self.mesh.extremes(self.profile(v))))
+            for v in (u, u + step * tangent)
+        )
+        swings = np.maximum(now[1] - now[0], 1e-6 * self.sizes)
+        changes = 1e3 * np.abs(later - now).max(axis=0) / swings
+        # One state may still be closing in on a saddle. In a canard all grow as the period does.
+        clear = swings / self.sizes > 1e-2 * (swings / self.sizes).max()
+        return bool(changes[clear].min() < 0.02 and changes[clear].max() < 0.5)
 
     def rebased(self, u: Floats, tangent: Floats) -> Rebase:
         profile = self.profile(u)
@@ -250,9 +269,10 @@ class Cycles(Problem):
             tolerance = max(_FINEST_TOLERANCE, min(tolerance, roughness.max()) / 5)
         elif self._error < _WANTED_ERROR / 1000:
             tolerance = min(_TOLERANCE, 2 * tolerance)
-        mesh = self.mesh.adapted(
-            roughness, tolerance, max(20, min(300, _MOST_UNKNOWNS // (DEGREE * self.n)))
-        )
+        most = max(20, min(300, _MOST_UNKNOWNS // (DEGREE * self.n)))
+        if len(self.mesh.widths) >= most and self._error > _HOPELESS:
+            raise NumericsError("the cycle is too sensitive for the finest mesh, as in a canard")
+        mesh = self.mesh.adapted(roughness, tolerance, most)
 
         def carry(vector: Floats) -> Floats:
             if mesh is self.mesh:

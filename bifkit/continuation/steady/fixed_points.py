@@ -65,12 +65,8 @@ class FixedPoints(SteadyProblem):
 
     def spectrum(self, u: Floats, seeds: Complexes | None = None) -> Spectrum:
         matrix = self.setting.laws.restrict(self.monodromy(u), self.setting.parameters(u))
-        # The absent states form a block of their own, whose growth must not swamp the rest.
-        blocks = [matrix]
-        if self.zero.any():
-            absent = np.delete(self.zero, self.setting.laws.pivots)
-            if not matrix[np.ix_(absent, ~absent)].any():
-                blocks = [matrix[np.ix_(part, part)] for part in (absent, ~absent)]
+        # Absent states form blocks of their own, whose growth must not swamp the rest.
+        blocks = _blocks(matrix) if self.zero.any() else [matrix]
         values = np.concatenate([_resolved(np.linalg.eigvals(b).astype(complex)) for b in blocks])
         return Spectrum(values, True, 100 * self.repeats * self.map.rtol)
 
@@ -118,6 +114,15 @@ class FixedPoints(SteadyProblem):
         gap, change = (image[0] - x) / scale, (slopes[0] @ tangent - tangent[: self.n]) / scale
         size = float(np.linalg.norm(gap))
         return size, float(gap @ change) / size if size else 0.0
+
+
+def _blocks(matrix: Floats) -> list[Floats]:
+    """The diagonal blocks of the finest triangular form that reordering gives."""
+    reach = (matrix != 0) | np.eye(len(matrix), dtype=bool)
+    for _ in range(len(matrix).bit_length()):
+        reach = reach @ reach
+    groups = {row.tobytes(): row for row in reach & reach.T}
+    return [matrix[group][:, group] for group in groups.values()] or [matrix]
 
 
 def _resolved(values: Complexes) -> Complexes:

@@ -63,13 +63,13 @@ def of_formula(result: Formula) -> Iterator[Step]:
             for part in result.intervals
             if not part.unstable
         ]
-        note = (
-            f"The state is stable for {name} {' and '.join(calm)}."
-            if calm
-            else f"The state is stable for no {name}."
-        )
+        low, high = result.intervals[0].low, result.intervals[-1].high
+        note = f"stable for {name} {' and '.join(calm)}." if calm else f"stable for no {name}."
         if not result.constant_coefficients:
-            low, high = result.intervals[0].low, result.intervals[-1].high
-            note += f" The coefficients move with {name}, and were followed "
-            note += f"from {number(low, 6)} to {number(high, 6)}."
+            note = (
+                f"The coefficients move with {name}, and were followed from {number(low, 6)} to "
+                f"{number(high, 6)}. There the state is {note}"
+            )
+        else:
+            note = f"From {name} = {number(low, 6)} on, the state is {note}"
         yield Step(title="Stability", note=note, lines=points)

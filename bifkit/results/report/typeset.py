@@ -63,7 +63,8 @@ class Typesetter:
         return self._node(parse(text))
 
     def _bracketed(self, node: Node, loose: Sequence[str]) -> str:
-        return self.form("brackets", self._node(node)) if node.kind in loose else self._node(node)
+        needed = node.kind in loose or ("negative" in loose and _signed(node))
+        return self.form("brackets", self._node(node)) if needed else self._node(node)
 
     def _name(self, name: str) -> str:
         match = _NAME.fullmatch(name)
@@ -91,11 +92,12 @@ class Typesetter:
         if kind == "negative":
             return self.form("minus") + self._bracketed(operands[0], ("sum", "negative"))
         if kind == "power":
-            base = self._bracketed(operands[0], ("sum", "negative", "product", "power"))
+            scaled = ("number",) * ("e" in operands[0].text.lower())
+            base = self._bracketed(operands[0], ("sum", "negative", "product", "power", *scaled))
             return self.form("power", base, self._node(operands[1]))
         if kind == "sum":
             rest = [
-                self.form("plus") * (t.kind != "negative") + self._bracketed(t, ("sum",))
+                self.form("plus") * (not _signed(t)) + self._bracketed(t, ("sum",))
                 for t in operands[1:]
             ]
             return self._node(operands[0]) + "".join(rest)
@@ -143,6 +145,13 @@ class Typesetter:
         if line.value is not None and line.text != number(line.value):
             parts.append(self.value(line.value))
         return self.form("equals").join(parts)
+
+
+def _signed(node: Node) -> bool:
+    """Whether it is set with a minus sign in front."""
+    return node.kind == "negative" or (
+        node.kind == "product" and node.operands[0].kind == "negative"
+    )
 
 
 def _starts_with_a_digit(node: Node) -> bool:

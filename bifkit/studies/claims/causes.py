@@ -1,16 +1,20 @@
 """Looks for a usual slip that would explain a wrong claim."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 
 from bifkit.analytic.slips import Slip, slips
-from bifkit.errors import NumericsError
-from bifkit.results.wording import number
+from bifkit.continuation.branching.tree import Node
+from bifkit.errors import BifkitError
+from bifkit.results.wording import assignments, number
 from bifkit.studies.claims.evidence import Evidence
 from bifkit.studies.claims.judge import Ruling
-from bifkit.studies.claims.language import Statement
+from bifkit.studies.claims.language import POINTS, Call, Statement
 
 _FEWEST_DIGITS = 3
 _LIKELIEST_ACCIDENT = 0.05
+_MOST_OTHERS = 4
 _SLOW = 10
 """Oscillations for a tenfold change, beyond which a short plot looks like a sustained cycle."""
 
@@ -25,14 +29,44 @@ def cause_of(evidence: Evidence, statement: Statement, ruling: Ruling) -> tuple[
     units = [side.unit for side in statement.operands if side.unit]
     if statement.form != "=" or not (calls and units and ruling.claimed):
         return None
-    if (calls[0].name, calls[0].index) != ("hopf", 1):
-        return None
-    try:
-        found = slips(evidence.model, evidence.choice.x, calls[0].parameter)
-    except NumericsError:
-        return None
-    slip = fitting(found, ruling.claimed, units[0], ruling.computed)
-    return slip and (slip.cause, f"Consistent with {slip.how}, which gives {number(slip.value, 6)}")
+    for search in (_slips, _elsewhere)[: 1 + (ruling.verdict == "refuted")]:
+        try:
+            found = list(search(evidence, calls[0], ruling.claimed))
+        except BifkitError:
+            continue
+        if slip := fitting(found, ruling.claimed, units[0], ruling.computed):
+            return slip.cause, f"Consistent with {slip.how}, which gives {number(slip.value, 6)}"
+    return None
+
+
+def _slips(evidence: Evidence, call: Call, _: float) -> list[Slip]:
+    first_hopf = (call.name, call.index) == ("hopf", 1)
+    return slips(evidence.model, evidence.choice.x, call.parameter) if first_hopf else []
+
+
+def _elsewhere(evidence: Evidence, call: Call, claimed: float) -> Iterator[Slip]:
+    """Points of another kind, and those of this kind on other steady states and on the cycles."""
+    if call.name not in POINTS:
+        return
+    span = evidence.widening(call.parameter, claimed)[0]
+    survey = evidence.survey(call.parameter, span)
+
+    def places(nodes: list[Node]) -> list[float]:
+        return [float(node.solution.parameters[0]) for node in nodes if node.kind == call.name]
+
+    for node in survey.nodes():
+        if node.kind != call.name:
+            how = f"the branch's {node.kind.replace('_', ' ')} point"
+            yield Slip("other_kind", float(node.solution.parameters[0]), how)
+    for limb in survey.cycles if call.name == "fold" else ():
+        for value in places(survey.nodes(limb)):
+            yield Slip("other_branch", value, "a fold of the cycles")
+    for state in evidence.choice.summary["others"][:_MOST_OTHERS]:
+        other = Evidence(evidence.model.replace(equilibrium=state), {})
+        how = f"that point on another steady state ({assignments(state, 6)})"
+        with contextlib.suppress(BifkitError):
+            for value in places(other.survey(call.parameter, span).nodes()):
+                yield Slip("other_branch", value, how)
 
 
 def fitting(found: list[Slip], claimed: float, unit: float, true: float | None) -> Slip | None:

@@ -29,7 +29,8 @@ def by_simulation(tree: Tree, node: Node, tool: Backend | None = None) -> Answer
     """
     point = node.event.point
     problem, value = point.problem, float(point.parameters[0])
-    assert isinstance(problem, SteadyProblem)
+    if not isinstance(problem, SteadyProblem):
+        return Answer(missing="a cycle cannot be disturbed from a constant history")
     if isinstance(problem, Periodic):
         return Answer(
             missing="a periodic solution with delays cannot be disturbed from a constant history"

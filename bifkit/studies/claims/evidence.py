@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bifkit.analytic.thresholds import Thresholds, unstable_roots
@@ -42,6 +42,8 @@ class Search:
     range: Range
     routes: tuple[str, ...]
     nowhere: str = ""
+    cycles: bool = False
+    """Whether the point was sought on the cycles of the analysed branch."""
 
 
 class Evidence:
@@ -100,7 +102,14 @@ class Evidence:
 
     def search(self, call: Call, limits: Range | None, reach: float = 0.0) -> Search:
         """Look for a special point within `limits`, or else in ever wider ranges."""
-        for span in [limits] if limits else self.widening(call.parameter, reach):
+        if limits and (whole := self._with_births(call, limits)) != limits:
+            found = self.search(call, whole)
+            if found.point and found.point.value < limits[0] and call.index == 1:
+                raise Unsettled(f"the first {call} lies below the range; give one that holds it")
+            inside = found.point and limits[0] <= found.point.value <= limits[1]
+            return replace(found, point=found.point if inside else None, range=limits)
+        covered = None
+        for span in [limits] if limits else self._spans(call, reach):
             survey = self.survey(call.parameter, span)
             formula = survey.formula
             if not limits and isinstance(formula, Thresholds) and call.name == "hopf":
@@ -109,8 +118,11 @@ class Evidence:
             settled = [answer for answer in answers.values() if not answer.missing]
             located = any(answer.point for answer in settled)
             nowhere = "" if located else _nowhere(survey, call)
+            if not settled and covered:  # A wider search that fails takes nothing back.
+                survey, answers = covered
             if nowhere or located or not settled:
                 break
+            covered = survey, answers
         for tool in self.tools:
             tracing = "diagram" in tool.abilities
             answers[tool.name] = (
@@ -119,6 +131,34 @@ class Evidence:
                 else self._measured(survey, call, tool)
             )
         return self._conclude(survey, call, answers, nowhere)
+
+    def _with_births(self, call: Call, limits: Range) -> Range:
+        """`limits`, widened if the point may lie on a branch that is born outside them."""
+        survey = self.survey(call.parameter, limits)
+        doubled = call.name == "flip" and call.index > 1
+        born = doubled or survey.of_cycles(call.name)
+        if born and survey.by_continuation(call.name, 1) == Answer():
+            wide = self.widening(call.parameter)[0]
+            return min(wide[0], limits[0]), max(wide[1], limits[1])
+        return limits
+
+    def _spans(self, call: Call, reach: float) -> list[Range]:
+        """The ranges to try in turn. For a negative parameter a wider one may hold a lower point.
+
+        Where each wider one does, no point is the least, and the model's own range comes first.
+        """
+        name, spans = call.parameter, self.widening(call.parameter, reach)
+        if self.survey(name, spans[0]).of_cycles(call.name):
+            # Cycles cost too much to be sought far and wide.
+            found = (k for k, span in enumerate(spans) if self.survey(name, span).cycles)
+            return spans[: next(found, len(spans)) + 1]
+        if self.model.parameters[name] >= 0:
+            return spans
+        firsts = [self.survey(name, span).by_continuation(call.name, 1).point for span in spans]
+        values = [float(number(point.value, 7)) if point else math.inf for point in firsts]
+        if len(values) > 1 and values[-1] < values[-2] < math.inf:
+            return [*self.widening(name), *spans]
+        return spans[values.index(min(values)) :]
 
     def _reaching(self, survey: Survey, formula: Thresholds, index: int) -> Survey:
         """The survey, widened at once if the formula route knows that the point lies beyond it."""
@@ -173,7 +213,9 @@ class Evidence:
         best = next(iter(points.values()))
         if best and (traced := points.get("continuation")):
             best = best._replace(node=traced.node)
-        return Search(best, (survey.low, survey.high), tuple(points), nowhere)
+        return Search(
+            best, (survey.low, survey.high), tuple(points), nowhere, survey.of_cycles(call.name)
+        )
 
     def _record(
         self,
@@ -185,6 +227,8 @@ class Evidence:
     ) -> tuple[str, float | None]:
         value = routes.get("continuation")
         key = quantity, value and float(number(value))
+        if key in self.crosschecks and not self.crosschecks[key].agree:
+            return key  # Agreement over another range does not undo a disagreement.
         self.crosschecks[key] = Crosscheck(
             quantity=quantity,
             set=self.changes,
@@ -207,7 +251,7 @@ class OneRoute(Evidence):
         return self.choice.problem.leading(self.choice.x, 1)
 
     def _answers(self, survey: Survey, call: Call) -> dict[str, Answer]:
-        if isinstance(survey.formula, Thresholds):
+        if isinstance(survey.formula, Thresholds) and not survey.of_cycles(call.name):
             return {"formula": survey.by_formula(call.name, call.index)}
         return {"continuation": survey.by_continuation(call.name, call.index)}
 
@@ -217,8 +261,9 @@ def _nowhere(survey: Survey, call: Call) -> str:
     formula, system = survey.formula, survey.choice.problem.setting.system
     if call.name == "hopf" and system.periodic:
         return "a pulsed solution has flips and torus points, not Hopf points"
-    if call.name in ("flip", "torus") and not system.periodic:
-        return f"an equilibrium has no {call.name} points"
+    if survey.of_cycles(call.name):
+        barren = not survey.cycles and _nowhere(survey, Call("hopf", call.parameter))
+        return f"no cycle is born on it, as {barren}" if barren else ""
     if survey.low > 0 and not system.periodic:
         return ""
     if isinstance(formula, Thresholds) and formula.constant:

@@ -98,7 +98,7 @@ def _comparison(
     evidence: Evidence, statement: Statement, limits: Range | None, within: float
 ) -> Ruling:
     left, right = statement.operands
-    swapped = _computedness(right) > _computedness(left)
+    swapped = right.computedness > left.computedness
     subject, claim = (right, left) if swapped else (left, right)
     claimed = None
     # Only a claim about the point itself tells the search how far it has to go.
@@ -123,10 +123,6 @@ def _comparison(
             f"the sides are {number(a)} and {number(b)}",
         )
     return Ruling(verdict, text + _sources(computed, claimed), claimed.value, computed.value)
-
-
-def _computedness(side: Quantity) -> tuple[bool, ...]:
-    return side.unit is None, bool(side.calls), side.uses_state, bool(side.value.is_Symbol)
 
 
 def _equality(
@@ -167,8 +163,8 @@ def _for_all(evidence: Evidence, statement: Statement, limits: Range | None) -> 
         raise Unsettled(f"the interval from {low:g} to {high:g} is empty")
     reach = max(abs(end) for end in (low, high, 0.0) if math.isfinite(end))
     spans = [limits] if limits else evidence.widening(name, reach)
-    if low < spans[0][0] and math.isfinite(low):
-        spans = [ranges.meaningful(evidence.model, name, low, top) for _, top in spans]
+    if low < spans[0][0]:
+        spans = [ranges.meaningful(evidence.model, name, max(low, -top), top) for _, top in spans]
     for span in spans:
         survey = evidence.survey(name, span)
         if isinstance(survey.formula, Thresholds) and survey.formula.high > span[1] < high:
@@ -180,12 +176,12 @@ def _for_all(evidence: Evidence, statement: Statement, limits: Range | None) -> 
             where += " at least" * (against[1] >= survey.high)
             return Ruling("refuted", f"the state is {opposite} for {where}", computed=against[0])
         final = isinstance(survey.formula, Thresholds) and survey.formula.constant
-        if high <= survey.high or final or survey.ends_inside(at_folds=True):
+        below = low < survey.low < 0 and exists[0] <= survey.low
+        if not below and (high <= survey.high or final or survey.ends_inside(at_folds=True)):
             break
     else:
-        raise Unsettled(f"it holds for {name} up to {survey.high:g}, and nothing is known beyond")
-    if low < survey.low < 0 and exists[0] <= survey.low:
-        raise Unsettled(f"it holds for {name} down to {survey.low:g}, and nothing is known beyond")
+        way = f"down to {survey.low:g}" if below else f"up to {survey.high:g}"
+        raise Unsettled(f"it holds for {name} {way}, and nothing is known beyond")
     top = high if final else exists[1]
     where = f"{name} from {number(exists[0])} to {number(top).replace('inf', 'infinity')}"
     return Ruling("confirmed", f"the state exists and is {statement.form[:-8]} for {where}")

@@ -53,6 +53,11 @@ class Quantity:
         """The call, if the expression is nothing else."""
         return self.calls.get(self.value)
 
+    @property
+    def computedness(self) -> tuple[bool, ...]:
+        """Of the two sides of a comparison, the greater in this is the subject of the claim."""
+        return self.unit is None, bool(self.calls), self.uses_state, bool(self.value.is_Symbol)
+
 
 @dataclass(frozen=True)
 class Statement:

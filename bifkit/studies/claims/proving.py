@@ -44,5 +44,5 @@ class Prover:
         sides = [side for side in statement.operands if side.unit is None]
         if not sides or any(side.calls for side in sides):
             return _NOTHING
-        subject = max(sides, key=lambda side: (side.uses_state, bool(side.value.is_Symbol)))
+        subject = max(sides, key=lambda side: side.computedness)
         return prove_value(self._evidence.model, self._evidence.choice.x, subject.value)

@@ -22,6 +22,8 @@ from bifkit.studies.common import progress
 if TYPE_CHECKING:
     from bifkit.analytic.pulsed.thresholds import PulsedThresholds
 
+_LOST = "the equilibrium turns at a fold or runs away, and is not followed past that"
+
 
 class Located(NamedTuple):
     """A special point as one route has it."""
@@ -98,6 +100,12 @@ class Survey:
             for side in (0, -1)
             if trace.ends[side] == "unstable"
         ]
+        found += [(trace.stops[-1].point, "the branch keeps winding")] * ("winding" in trace.ends)
+        found += [
+            (stop.point, "the multipliers are not accurate enough")
+            for stop in trace.stops
+            if stop.point.spectrum and stop.point.spectrum.doubtful
+        ]
         # Models degenerate as a rate falls to zero; that is the end of the branch, not a gap.
         own = abs(self.model.parameters[self.name])
         places = [(float(point.parameters[0]), reason) for point, reason in found]
@@ -116,15 +124,43 @@ class Survey:
             return Answer(missing=self.tree)
         if kind == "flip" and index > 1:
             return self._doubling(index)
+        if self.of_cycles(kind):
+            return self._on_cycles(kind, index)
         unnamed = ("branch_point",) * (kind in ("transcritical", "pitchfork"))
         nodes = [node for node in self.nodes() if node.kind in (kind, *unnamed)]
         if any(node.kind != kind for node in nodes[:index]):
             return Answer(missing="there is a branch point whose kind could not be told")
         return self._answer(nodes[index - 1] if index <= len(nodes) else None, 0)
 
-    def _answer(self, node: Node | None, limb: int) -> Answer:
+    def of_cycles(self, kind: str) -> bool:
+        """Whether such points lie on the cycles, since an equilibrium can have none."""
+        return kind in ("flip", "torus") and not self.choice.problem.setting.system.periodic
+
+    @cached_property
+    def cycles(self) -> list[int]:
+        """The branches of cycles that are born where the analysed state changes its stability."""
+        if isinstance(tree := self.tree, str):
+            return []
+        for node in [node for node in tree.nodes if node.kind == "hopf" and not node.limb]:
+            if tree.changes_stability(node) and not node.spent:
+                tree.sprout(node)
+            if tree.interrupted:
+                raise KeyboardInterrupt
+        return [
+            k for k, limb in enumerate(tree.limbs) if limb.origin and limb.origin.kind == "hopf"
+        ]
+
+    def _on_cycles(self, kind: str, index: int) -> Answer:
+        assert isinstance(self.tree, Tree)
+        nodes = [node for limb in self.cycles for node in self.nodes(limb) if node.kind == kind]
+        nodes.sort(key=lambda node: float(node.solution.parameters[0]))
+        if index > len(nodes) and self.tree.failures:
+            return Answer(missing=f"not all cycles could be followed ({self.tree.failures[0][1]})")
+        return self._answer(nodes[index - 1] if index <= len(nodes) else None, 0, *self.cycles)
+
+    def _answer(self, node: Node | None, *limbs: int) -> Answer:
         value = float(node.solution.parameters[0]) if node else self.high
-        for at, reason in self._troubles(limb):
+        for at, reason in itertools.chain(*map(self._troubles, limbs)):
             if at <= value:
                 return Answer(missing=f"near {self.name} = {at:.6g} {reason}")
         return Answer(Located(value, node.omega, node) if node else None)
@@ -151,6 +187,8 @@ class Survey:
         """The point number `index` of a kind."""
         if self.choice.problem.setting.system.periodic:
             return self._by_closed_form(kind, index)
+        if self.of_cycles(kind):
+            return Answer(missing="there is no formula for a cycle")
         found = self.formula
         if isinstance(found, str):
             return Answer(missing=found)
@@ -162,7 +200,7 @@ class Survey:
             if point.type == kind and point.value <= self.high and not again:
                 points.append(Located(point.value, point.omega))
         if "lost" in found.ends and (found.ends[0] == "lost" or index > len(points) or self._folds):
-            return Answer(missing="the equilibrium turns at a fold, past which it is not followed")
+            return Answer(missing=_LOST)
         return Answer(points[index - 1] if index <= len(points) else None)
 
     @cached_property
@@ -191,9 +229,11 @@ class Survey:
             slack = 0.01 * (max(reached) - min(reached))
             values = [v for v in values if min(reached) - slack <= v <= max(reached) + slack]
         point = Located(values[index - 1], None) if index <= len(values) else None
-        traced = self.by_continuation(kind, index).point
-        earlier = traced and point and traced.value < point.value - 0.01 * abs(point.value)
-        if not found.complete and (earlier or not point or isinstance(self.tree, str)):
+        traced = self.by_continuation(kind, index)
+        earlier = (
+            traced.point and point and traced.point.value < point.value - 0.01 * abs(point.value)
+        )
+        if not found.complete and (earlier or not point or traced.missing):
             return Answer(
                 missing="the multipliers that have a closed form do not decide this point"
             )
@@ -213,8 +253,8 @@ class Survey:
 
     def by_tool(self, tool: Backend, kind: str, index: int) -> Answer:
         """The point number `index` of a kind, by another continuation back end."""
-        if kind == "flip" and index > 1:
-            return Answer(missing=f"{tool.name} does not follow doubled branches")
+        if (kind == "flip" and index > 1) or self.of_cycles(kind):
+            return Answer(missing=f"{tool.name} is asked only about the analysed branch")
         if tool.name not in self._by_tool:
             vary = {self.name: (self.low, self.high)}
             self._by_tool[tool.name] = tool.diagram(
@@ -242,7 +282,7 @@ class Survey:
         """Each route's counts of unstable roots over the range, or why it has none."""
         formula = self.formula
         if not isinstance(formula, str) and "lost" in formula.ends:
-            formula = "the equilibrium turns at a fold, past which it is not followed"
+            formula = _LOST
         routes = {"formula": formula if isinstance(formula, str) else formula.intervals}
         if isinstance(self.tree, str):
             return routes | {"continuation": self.tree}

@@ -12,6 +12,7 @@ from bifkit.studies.claims.language import Call, Quantity
 
 _ACCURACY = 1e-10
 """The relative accuracy to which a state or a special point is taken to be known."""
+_ON_CYCLES = 1e-6
 
 
 class Value(NamedTuple):
@@ -27,10 +28,12 @@ class NoSuchPoint(Exception):
 
     def __init__(self, call: Call, search: Search) -> None:
         low, high = search.range
+        subject = (
+            "the analysed branch, with its cycles," if search.cycles else "the analysed branch"
+        )
         beyond = f", and {search.nowhere}" if search.nowhere else ""
         super().__init__(
-            f"the analysed branch has no {call} for {call.parameter} "
-            f"from {low:g} to {high:g}{beyond}"
+            f"{subject} has no {call} for {call.parameter} from {low:g} to {high:g}{beyond}"
         )
         self.call, self.search = call, search
 
@@ -57,9 +60,8 @@ def value_of(
             raise NoSuchPoint(call.point, search)
         value = (search.point.omega or math.nan) if call.name == "omega" else search.point.value
         numbers[symbol] = value
-        errors[symbol] = _ACCURACY * abs(value) + 1e-13 * np.ptp(search.range) * (
-            call.name != "omega"
-        )
+        errors[symbol] = (_ON_CYCLES if search.cycles else _ACCURACY) * abs(value)
+        errors[symbol] += 1e-13 * np.ptp(search.range) * (call.name != "omega")
     value = evaluate(quantity.value, numbers)
     if math.isnan(value):
         raise Unsettled("an expression in the claim has no real value here")
