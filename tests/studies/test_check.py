@@ -258,3 +258,8 @@ def test_a_point_of_another_steady_state_is_named_as_the_cause():
     subject = model({"x": "x*(x*(1 - x) - a)"}, a=0.1)
     (claim,) = bifkit.check(subject, "fold(a) = 0.250").claims
     assert (claim.verdict, claim.cause) == ("refuted", "other_branch")
+
+
+def test_a_claim_on_an_undefined_r0_says_how_to_get_one():
+    with pytest.raises(bifkit.InputError, match="does not define R0: add it to"):
+        bifkit.check(model({"R": "-a*R"}, a=1), "R0 < 1")

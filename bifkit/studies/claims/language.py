@@ -131,6 +131,10 @@ class _Reader:
         self.calls: dict[Expr, Call] = {}
 
     def quantity(self, tree: Node) -> Quantity:
+        for node in tree.walk() if "R0" not in self.words.names else ():
+            if (node.kind, node.text) == ("name", "R0"):
+                advice = "add it to [definitions]; with `infected` given, bifkit formula derives it"
+                raise error_at(self.text, f"the model does not define R0: {advice}", node.at)
         value = self.words.expression(self.text, tree)
         states = self.words.states
         value = value.xreplace({tap: states[name] for (name, _), tap in self.words.delayed.items()})
