@@ -9,16 +9,31 @@ import numpy as np
 from bifkit.arrays import Floats
 from bifkit.backends.process import run_script
 from bifkit.backends.protocol import SimulationRequest, Trajectory
+from bifkit.model.structure.windows import switch_times
 from bifkit.model.system import System
-from bifkit.simulation.run import sized_tolerances
+from bifkit.simulation.run import absolute_tolerances, sized_tolerances
 
 
 def timing(request: SimulationRequest, least_rtol: float) -> dict[str, float]:
-    """The end, the output step and the tolerances, for a tool with one absolute tolerance."""
+    """The end, the steps and the tolerances, for a tool with one absolute tolerance."""
     system, times = System(request.model), request.times
     rtol = max(request.rtol, least_rtol)
-    atol = request.atol or sized_tolerances(system.constants(system.p).initial, rtol).min()
-    return {"until": float(times[-1]), "step": float(times[1]), "rtol": rtol, "atol": float(atol)}
+    until, start = float(times[-1]), system.constants(system.p).initial
+    # A state that can die out should have none, but one that starts at zero needs some, and
+    # more if its rate may jump there.
+    share = 1e-90 if start.all() else 1.0 if system.equations.switches else 1e-18
+    least = share * sized_tolerances(start, rtol).min()
+    atol = request.atol or max(absolute_tolerances(system, start, rtol).min(), least)
+    switches = switch_times(system.equations, system.p, 0.0, until)
+    window = until * 1e-5 if switches is None else np.diff(switches).min(initial=until)
+    return {
+        "until": until,
+        "step": float(times[1]),
+        # With a round step and round rates, an error estimate can cancel exactly at a switch.
+        "longest_step": 0.9371 * float(max(min(until / 200, window / 2), until * 1e-7)),
+        "rtol": rtol,
+        "atol": float(atol),
+    }
 
 
 def simulate(

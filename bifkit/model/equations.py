@@ -143,6 +143,13 @@ class Equations:
         return Field([TIME, *self.states], self.states)
 
     @cached_property
+    def clock_field(self) -> Field:
+        """The switches that depend on t and on no state, from t and the parameters."""
+        inputs = [TIME, *self.parameters]
+        timed = (e for e in self.switches if TIME in e.free_symbols <= set(inputs))
+        return Field(inputs, list(dict.fromkeys(timed)))
+
+    @cached_property
     def period_field(self) -> Field:
         """The periods of the pulses and then of the forcing, from the parameters."""
         return Field(self.parameters, [*self.periods, *self.forcing])

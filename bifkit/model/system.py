@@ -13,6 +13,7 @@ from bifkit.errors import InputError
 from bifkit.model.language.algebra import evaluate
 from bifkit.model.language.text import error_at
 from bifkit.model.model import Model, symbolic
+from bifkit.model.structure.windows import switch_times
 
 _MOST_PULSES_IN_PERIOD = 1000
 
@@ -27,7 +28,7 @@ class Constants(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """The pulses in (0, period]: their times, and which of the model's pulses act at each."""
+    """The times in (0, period] at which a pulse acts or a term in t switches, and the pulses."""
 
     period: float
     times: Floats
@@ -146,7 +147,18 @@ class System:
         """The pulses of one common period."""
         _, _, periods, offsets = self.constants(p)
         period = float(self.equations.period_field(p)[0]) * self._repeats
-        return _schedule(period, tuple(periods.tolist()), tuple(offsets.tolist()))
+        pulses = _schedule(period, tuple(periods.tolist()), tuple(offsets.tolist()))
+        if not self.equations.clock_field.size:
+            return pulses
+        if (switches := switch_times(self.equations, p, 0.0, period)) is None:
+            raise InputError("a term in t switches thousands of times within one period")
+        gaps = np.abs(switches[:, None] - pulses.times).min(axis=1, initial=np.inf)
+        times = np.append(pulses.times, switches[gaps > 1e-12 * period])
+        fired, order = (
+            np.pad(pulses.fired, ((0, len(times) - len(pulses.times)), (0, 0))),
+            times.argsort(),
+        )
+        return Schedule(period, times[order], fired[order])
 
     @cached_property
     def _repeats(self) -> int:

@@ -12,6 +12,7 @@ from bifkit.model.compiled.field import Field
 from bifkit.model.equations import Equations
 from bifkit.model.language.algebra import TIME, Expr
 from bifkit.model.structure.absence import Absence
+from bifkit.model.structure.windows import switch_shifts, switch_times
 from bifkit.model.system import System
 from bifkit.settings import TOLERANCES
 from bifkit.simulation.run import TINY, Run, Stalled, TooStiff, new_work, no_output
@@ -29,8 +30,8 @@ STEP_BUDGET = 200_000
 def _variational_fields(equations: Equations, free: tuple[int, ...]) -> tuple[Field, Field]:
     """Rates and jumps of x and of V = ∂x/∂(x₀, free parameters), without delays.
 
-    A parameter may move the pulses. V is then taken at a time that moves with them, by a + b·t
-    between two pulses, so that V' = f_x·V + (0 | f_p + f_t·(a + b·t) + f·b).
+    A parameter may move the pulses or switches. V is then taken at a time that moves with them, by
+    a + b·t between two of them, so that V' = f_x·V + (0 | f_p + f_t·(a + b·t) + f·b).
     """
     n, columns = equations.n, equations.n + len(free)
     v = [[se.Symbol(f"_v{i}_{j}") for j in range(columns)] for i in range(n)]
@@ -74,11 +75,16 @@ def search_budget(system: System) -> int:
 class Carrier:
     """Takes the rows of an ordinary system with jumps through whole periods of the pulses."""
 
-    def __init__(self, fields: tuple[Field, Field], rtol: float, atol: Floats) -> None:
+    def __init__(
+        self, system: System, fields: tuple[Field, Field], rtol: float, atol: Floats
+    ) -> None:
         self._fields = rates, jumps = fields
         size, inputs = rates.size, np.zeros(len(rates.inputs))
         pointers = rates.pointer, (jumps if jumps.size else rates).pointer, rates.pointer
-        self._functions = Functions(*pointers, inputs, inputs, np.arange(size), np.zeros(size))
+        switched = bool(system.equations.clock_field.size)
+        self._functions = Functions(
+            *pointers, inputs, inputs, np.arange(size), np.zeros(size), switched
+        )
         self.work = new_work(np.zeros(size), rtol, atol, 2, pulses=jumps.size // size)
         self._nothing = no_output()
 
@@ -125,11 +131,16 @@ class PoincareMap:
         fragile = np.flatnonzero(self._fragile)
         atol[fragile, fragile] = 1e-150
         fields = _variational_fields(system.equations, tuple(system.free))
-        self._carrier = Carrier(fields, rtol, np.concatenate([rtol * scale, atol.ravel()]))
-        self._plain = Carrier(_plain_fields(system.equations), _RANGE_RTOL, scale.copy())
+        self._carrier = Carrier(system, fields, rtol, np.concatenate([rtol * scale, atol.ravel()]))
+        self._plain = Carrier(system, _plain_fields(system.equations), _RANGE_RTOL, scale.copy())
         self._identity = np.eye(system.n, len(sources)).ravel()
         equations, free = system.equations, {system.equations.parameters[i] for i in system.free}
-        timing = (*equations.periods, *equations.offsets, *equations.forcing)
+        timing = (
+            *equations.periods,
+            *equations.offsets,
+            *equations.forcing,
+            *equations.clock_field.outputs,
+        )
         self._moves = any(value.free_symbols & free for value in timing)
         self._plans: dict[int, Plan] = {}
 
@@ -179,6 +190,13 @@ class PoincareMap:
         _, _, periods, offsets = self.system.constants(p)
         slopes, field = self.system.constant_slopes(p), self.system.equations.period_field
         moves = np.outer(times, field.jacobian(self.system.free)(p)[0] / field(p)[0])
+        equations, period = self.system.equations, self.system.schedule(p).period
+        switches = switch_times(equations, p, 0.0, period)
+        if switches is not None and len(switches):
+            laps, within = np.divmod(times, period)
+            rows, which = np.nonzero(np.abs(within[:, None] - switches) < 1e-12 * times[-1])
+            own = switch_shifts(equations, p, period, self.system.free)[which]
+            moves[rows] = moves[rows] * (laps * period / times)[rows, None] + own
         for row in np.flatnonzero(fired.any(axis=1)):
             kind = int(np.argmax(fired[row]))
             laps = round((times[row] - offsets[kind]) / periods[kind])

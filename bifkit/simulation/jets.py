@@ -51,6 +51,6 @@ def map_derivatives(
     row, atol = curve.reshape(1, -1).copy(), _RTOL * np.tile(sizes, (_ORDER + 1, 1))
     # The disturbance of an absent state may dip by many orders of magnitude on the way.
     atol[1, (curve[0] == 0) & (curve[1] != 0)] = 1e-150
-    carrier = Carrier(_fields(system.equations), _RTOL, atol.ravel())
+    carrier = Carrier(system, _fields(system.equations), _RTOL, atol.ravel())
     carrier(row, p, plan_of(system, p, repeats), STEP_BUDGET)
     return row.reshape(curve.shape)

@@ -175,7 +175,14 @@ class Orbits:
         tap_state = np.concatenate([np.arange(2 * n), states, states + n])
         tap_lag = np.concatenate([np.zeros(2 * n), delays, delays])
         inputs = np.concatenate([np.zeros(len(tap_lag) + 1), p])
-        functions = Functions(*self._pointers, inputs, np.array([0.0, *p, *v]), tap_state, tap_lag)
+        functions = Functions(
+            *self._pointers,
+            inputs,
+            np.array([0.0, *p, *v]),
+            tap_state,
+            tap_lag,
+            bool(equations.clock_field.size),
+        )
         stops, fired = self._stops(p)
         laps = (self._transient, max(self._count, self._transient))
         capacity, status = 1024 if equations.delayed else 2, stepping.FULL

@@ -5,6 +5,7 @@ import numpy as np
 from bifkit.arrays import Bools, Floats
 from bifkit.errors import InputError, NumericsError
 from bifkit.model.structure.absence import Absence
+from bifkit.model.structure.windows import switch_times
 from bifkit.model.system import System, pulse_times
 from bifkit.settings import LIMITS
 from bifkit.simulation import stepping
@@ -13,6 +14,7 @@ from bifkit.simulation.stepping import Functions, Output, Work
 _ORDER = 8
 _MOST_ECHOES = 300
 _PULSES_AT_ONCE = 1000
+_FEWEST_FORCED_STEPS = 200
 _STEPS_AT_ONCE = 100_000
 _MOST_STORED_VALUES = 100_000_000
 TINY = 1e-290
@@ -76,7 +78,7 @@ class Run:
     ) -> None:
         """`start` replaces the model's initial state and history with one constant state."""
         equations = system.equations
-        self.system = system
+        self.system, self._p = system, p
         lags, y, self._periods, self._offsets = system.constants(p)
         self._lags = 0 * lags if undelayed else lags
         history, history_inputs = equations.history_field, np.array([0.0, *p])
@@ -91,6 +93,7 @@ class Run:
             history_inputs,
             equations.tap_state,
             self._lags[equations.tap_lag],
+            bool(equations.clock_field.size),
         )
         atol = absolute_tolerances(system, y, rtol) if atol is None else atol
         self._work = new_work(y, rtol, atol, 256, taps=system.taps, pulses=len(self._periods))
@@ -181,13 +184,18 @@ class Run:
         return f"the solution ends at t = {self.t:.8g}, where a rate is not finite ({state})"
 
     def _stops(self, end: float) -> tuple[Floats, Bools]:
-        """The next pulses, and the echoes that the delays make of them and of the start."""
+        """The next pulses and switches, and the echoes of the pulses and of the start."""
         periods, offsets, now = self._periods, self._offsets, self.t
         end = min(end, now + _PULSES_AT_ONCE * periods.min(initial=np.inf))
         if end <= now:
             return np.empty(0), np.empty((0, len(periods)), dtype=bool)
+        equations = self.system.equations
+        while (switches := switch_times(equations, self._p, now, end)) is None:
+            end = now + (end - now) / 16
         pulses, acting = pulse_times(periods, offsets, now, end)
-        kinks = [self._echoes, np.array([end])]
+        kinks = [self._echoes, switches]
+        if equations.forced:  # From rest, steps would grow until they leap a short, smooth dose.
+            kinks.append(np.linspace(now, end, _FEWEST_FORCED_STEPS))
         for echo in self._echoes[self._echoes < end] if len(periods) else ():
             kinks.append(echo + pulse_times(periods, offsets, max(0, now - echo), end - echo)[0])
         others = np.sort(np.concatenate(kinks))

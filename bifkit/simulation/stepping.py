@@ -32,6 +32,8 @@ class Functions(NamedTuple):
     history_inputs: Floats
     tap_state: Ints
     tap_lag: Floats
+    switched: bool
+    """Whether a term in t switches. Steps land there, and must read it from their own side."""
 
 
 class Work(NamedTuple):
@@ -121,9 +123,10 @@ def _stages(
         if 11 <= stage <= 12:
             for i in range(n):
                 slopes[stage + 5, i] = inputs[i]
-        inputs[taps] = t + NODES[stage] * h
+        now, inwards = t + NODES[stage] * h, (0.5 - NODES[stage]) * nudge
+        inputs[taps] = now + inwards if f.switched else now
         if taps > n:
-            _read_past(f, w, inputs[taps], (0.5 - NODES[stage]) * nudge, last, cursors, scratch)
+            _read_past(f, w, now, inwards, last, cursors, scratch)
         call(rate, inputs, slopes[stage])
 
 

@@ -18,6 +18,8 @@ from bifkit.studies.sweeping.workers import Queue
 
 _STEPS = (1e-3, 3e-5, 1e-6)
 """Relative steps. The shorter ones serve next to a threshold, where the measure bends sharply."""
+_FROM_ZERO = (*_STEPS, 1e-8, 1e-10, 1e-12, 1e-14)
+"""A parameter that is zero has no size to go by."""
 _NOISE = 1e-11
 """The relative accuracy of a measure."""
 _WANTED = 1e-5
@@ -87,7 +89,7 @@ def _effect(job: Job, own: Floats, k: int, value: float) -> Effect:
     """By differences of fourth order. Their gap to those of second order shows a jump or a bend."""
     name, size = job.names[k], abs(own[k]) or 1.0
     progress(f"the effect of {name}")
-    for step in size * np.array(_STEPS):
+    for step in size * np.array(_STEPS if own[k] else _FROM_ZERO):
         for places, fine, rough in _STENCILS[: 1 if own[k] else 2]:
             table = own + step * np.outer(places, np.eye(len(own))[k])
             rises = _measured(job, table).numbers[:, -1] - value

@@ -52,6 +52,9 @@ SERIES = {
     "forced": model({"x": "sin(t) - x(t - 1)"}, {"x": 1}),
     "pulses": pulsed(),
     "jump at the start": model({"x": "-x(t - 1)"}, {"x": 1}, more={"history": {"x": 0}}),
+    "history with a kink": model(
+        {"x": "-x(t - 2)"}, {"x": 1}, more={"history": {"x": "max(0, 1 + t)"}}
+    ),
     "long": model(
         {"x": "-x + " + "+".join(f"sin({k}*x)/(1 + {k}*exp(x))" for k in range(1, 60))}, {"x": 1}
     ),
@@ -85,14 +88,26 @@ def test_simulations_agree_or_are_refused_by_name(name, case):
     )
     assert list(theirs.t) == list(ours.t)
     accuracy = SIMULATION_ERROR.get(name, 1e-7)
-    if (name, case) == ("xppaut", "jump at the start"):
-        # XPPAUT is of first order here, and must say how far that gets it.
+    if name == "xppaut" and case in ("jump at the start", "history with a kink"):
+        # XPPAUT is of low order here, and must say how far that gets it.
         accuracy = float(theirs.warnings[0].split()[-1].rstrip("."))
     else:
         assert theirs.warnings == ()
     for state, column in ours.state.items():
         error = 3 * accuracy * np.abs(column).max()
         assert theirs.state[state] == pytest.approx(column, abs=error)
+
+
+@pytest.mark.parametrize("name", [name for name in SIMULATORS if name != "xppaut"])
+def test_a_short_dose_a_deep_trough_and_a_kink(name):
+    need(name)
+    equations = {"x": "-x/2 + 10*heaviside(t - 30)*heaviside(31 - t)", "y": "-y(t - 1)"}
+    found = bifkit.simulate(model(equations, {"x": 0, "y": 1}), 100, step=0.1, backend=name).state
+    expected = [20 * -math.expm1(-0.5), 0.1]
+    assert [found["x"][310], found["y"][9]] == pytest.approx(expected, rel=1e-6)
+    outbreaks = model({"N": "3.5*N*(1 - N(t - 1))"}, {"N": 0.5}, True)
+    own, theirs = (bifkit.simulate(outbreaks, 40, step=0.1, backend=b) for b in ("native", name))
+    assert theirs.state["N"] == pytest.approx(own.state["N"], rel=1e-4, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", SIMULATORS)
@@ -117,6 +132,26 @@ DIAGRAMS = {
     ),
     "two delays": ("neurons", {"a21": (0, 1.5)}, {"hopf": [0.807123224967979]}),
     "threshold": ("sirs", None, {"transcritical": [0.048]}),
+    "fast threshold": (
+        model(
+            {"S": "0.02 - beta*S*I - 0.02*S", "I": "beta*S*I - 100.02*I"},
+            {"S": 0.05, "I": 1e-4},
+            True,
+            beta=1800,
+        ),
+        {"beta": (0, 2000)},
+        {"transcritical": [100.02]},
+    ),
+    "zero delay": (
+        model(
+            {"x": "1 - (b + 1)*x + x^2*y(t - tau)", "y": "b*x - x^2*y"},
+            {"x": 1, "y": 1},
+            b=1,
+            tau=0,
+        ),
+        {"b": (0.5, 3)},
+        {"hopf": [2]},
+    ),
     "folds": (
         model({"x": "p + x - x^3"}, {"x": 1}, p=1),
         {"p": (-1, 1)},

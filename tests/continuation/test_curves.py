@@ -150,3 +150,31 @@ def test_a_hopf_curve_that_misses_every_line_is_found_from_its_end():
     diagram = bifkit.diagram(subject, {"a": (-1, 0.02), "b": (-0.05, 3)}, depth=0)
     (hopf,) = curves(diagram, "hopf")
     assert hopf.parameters["a"] == pytest.approx(0, abs=1e-10)
+
+
+def shaded_share(subject, vary):
+    found = bifkit.diagram(subject, vary, depth=0)
+    assert found.complete
+    return stable_region(found).mean()
+
+
+def test_a_curve_through_a_corner_closes_its_region():
+    folded = model({"x": "a - b^2 - x^2"}, {"x": 0.1}, a=0.005, b=0.02)
+    assert shaded_share(folded, {"a": (0, 0.01), "b": (0, 0.1)}) == pytest.approx(2 / 3, abs=0.02)
+
+
+def test_the_stable_triangle_of_henons_map_is_shaded():
+    """It lies between a = −(1 + b)²/4 and a = 3(1 + b)²/4, for b < 1."""
+    jump = {"x": "y - x", "y": "a - b*x - y^2 - y"}
+    more = {"pulses": [{"every": 1, "jump": jump}]}
+    subject = model({"x": 0, "y": 0}, {"x": 0.5, "y": 0.5}, more=more, a=0.1, b=0.3)
+    share = shaded_share(subject, {"a": (-1.5, 3.7), "b": (-0.5, 1.3)})
+    assert share == pytest.approx((8 - 0.125) / 3 / (5.2 * 1.8), abs=0.02)
+
+
+def test_a_curve_that_closes_in_on_a_corner_ends():
+    equations = {"u": "F*(1 - u) - u*v^2", "v": "u*v^2 - (F + k)*v"}
+    subject = model(equations, {"u": 0.2, "v": 0.4}, True, F=0.04, k=0.04)
+    found = bifkit.diagram(subject, {"F": (0, 0.3), "k": (0, 0.08)}, depth=0)
+    assert found.complete
+    assert dict(found.points[0].parameters) == pytest.approx({"F": 1 / 16, "k": 1 / 16})

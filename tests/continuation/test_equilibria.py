@@ -204,3 +204,10 @@ def test_a_branch_that_dies_out_flatly_ends_in_a_branch_point(power):
         found = bifkit.diagram(subject, {"b": (0, 2.5)}, depth=0)
         assert [p.parameters["b"] for p in found.points] == pytest.approx([threshold], rel=1e-9)
         assert found.branches[0].ends == ("negative", "range")
+
+
+@pytest.mark.parametrize("step", ["max(0, x - 500)", "150*(1 + tanh(x - 500))"])
+def test_a_state_behind_a_threshold_is_not_taken_as_absent(step):
+    subject = model({"x": "a - x", "y": f"{step} - y"}, {"x": 1, "y": 0}, True, a=2)
+    (branch,) = bifkit.diagram(subject, {"a": (1, 800)}, depth=0).branches
+    assert branch.state["y"][-1] == pytest.approx(300)

@@ -177,3 +177,8 @@ def test_noise_above_the_stated_level_is_not_taken_for_growth():
 
         found = growth.growth_rate(simulate, experiment, growth.NOISE)
         assert found == pytest.approx(np.log(0.47), abs=0.01)
+
+
+def test_a_lone_state_comes_back_from_a_deep_trough():
+    found = bifkit.simulate(model({"x": "-15*x*cos(pi*t/10)"}, {"x": 1}), 10, step=5)
+    assert found.state["x"][1:] == pytest.approx([math.exp(-150 / math.pi), 1], rel=1e-7, abs=0)

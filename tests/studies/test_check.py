@@ -263,3 +263,40 @@ def test_a_point_of_another_steady_state_is_named_as_the_cause():
 def test_a_claim_on_an_undefined_r0_says_how_to_get_one():
     with pytest.raises(bifkit.InputError, match="does not define R0: add it to"):
         bifkit.check(model({"R": "-a*R"}, a=1), "R0 < 1")
+
+
+def test_a_state_that_grows_large_is_followed_on():
+    sir = model({"S": "1 - d*S - 1e-4*S*I", "I": "1e-4*S*I - I"}, {"S": 1, "I": 0.1}, True, d=1)
+    claims = "transcritical(d) = 0.0001", "stable_for_all(d, 0, 10)"
+    assert rulings(sir, *claims) == ["confirmed", "refuted"]
+
+
+@pytest.mark.parametrize(
+    ("equations", "claim"),
+    [
+        ({"x": "r - x^2"}, "fold(r) = 0"),
+        ({"x": "r*x - x^2"}, "transcritical(r) = 0"),
+        ({"x": "r*x - x^3"}, "pitchfork(r) = 0"),
+        ({"x": "y", "y": "(r - x^2)*y - x"}, "hopf(r) = 0"),
+        ({"x": "y", "y": "(r - 2 - x^2)*y - x"}, {"says": "hopf(r) = 2", "range": [0, 2]}),
+        ({"x": "y", "y": "(r - 2 - x^2)*y - x"}, {"says": "hopf(r) = 2", "range": [2, 3]}),
+        ({"x": "r + x - x^3"}, "fold(r) = 0.385"),
+    ],
+)
+def test_a_point_at_the_end_of_the_range_or_reached_from_outside_it(equations, claim):
+    assert rulings(model(equations, dict.fromkeys(equations, 1), r=0.1), claim) == ["confirmed"]
+
+
+def test_no_flip_is_ruled_out_where_no_cycle_was_traced():
+    """Rössler's cycle doubles at b = 1.428955, by shooting, and is born far away."""
+    equations = {"x": "-y - z", "y": "x + 0.2*y", "z": "b + z*(x - 5.7)"}
+    subject = model(equations, {"x": 0.01, "y": -0.1, "z": 0.1}, b=1)
+    near, whole = ({"says": "flip(b) = 1.429", "range": [1, top]} for top in (2, 7))
+    assert rulings(subject, near) != ["refuted"]
+    assert rulings(subject, whole) == ["confirmed"]
+
+
+def test_a_multiplier_below_the_noise_gives_no_rate():
+    dose = model({"C": "-2*C"}, {"C": 1}, more={"pulses": [{"every": 24, "jump": {"C": 100}}]})
+    claims = "growth_rate() = -2", "multiplier() = 7e-20", "multiplier() < 1"
+    assert rulings(dose, *claims) == ["undecided", "undecided", "confirmed"]

@@ -169,3 +169,15 @@ def test_extreme_values_spoil_only_their_own_rows():
     found = bifkit.sweep("logistic_sir", None, "hopf(tau)", rows={"beta": [1e300, 0.1, 1e-300, -1]})
     assert found.values["hopf(tau)"][1] == pytest.approx(11.41303406767559, rel=1e-12)
     assert not any("fault in bifkit" in (error or "") for error in found.error[1:])
+
+
+def test_a_grid_hits_a_borderline_exactly():
+    """x' = −0.3x − b·x(t − τ) has a Hopf point only for b > 0.3."""
+    subject = model({"x": "-0.3*x - b*x(t - tau)"}, b=1, tau=1)
+    found = bifkit.sweep(subject, {"b": (0.1, 0.5, 5)}, "hopf(tau)")
+    assert list(np.isnan(found.values["hopf(tau)"])) == [True, True, True, False, False]
+
+
+def test_sensitivity_to_a_parameter_that_is_zero_beside_large_states():
+    subject = model({"I": "2e-8*I*(1e8 - I)/(1 + a*I) - I"}, {"I": 100}, True, a=0)
+    assert bifkit.sensitivity(subject, "I").effects[0].derivative == pytest.approx(-2.5e15)

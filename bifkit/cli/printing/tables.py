@@ -97,12 +97,18 @@ def show_sweep(result: Sweep) -> None:
     line("* At the analysed steady state.")
 
 
+def _derivative(value: float | None, uncertainty: float | None) -> str:
+    """A tiny parameter takes tiny steps, whose effect may be lost in noise."""
+    lost = value == 0 and uncertainty is not None and uncertainty > 1e-3
+    return f"0 ± {uncertainty:.1g}" if lost else number(value, 5)
+
+
 def show_sensitivity(result: Sensitivity) -> None:
     heading(result)
     line(f"{result.measure} = {number(result.value)}")
     rows = [
-        [name, number(value), number(derivative, 5), number(elasticity, 5)]
-        for name, value, derivative, elasticity, _ in result.table()[1]
+        [name, number(value), _derivative(derivative, uncertainty), number(elasticity, 5)]
+        for name, value, derivative, elasticity, uncertainty in result.table()[1]
     ]
     grid(["parameter", "value", "derivative", "elasticity"], rows, None)
     line("The elasticity is the change in per cent for a 1 % rise in the parameter.")

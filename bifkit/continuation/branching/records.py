@@ -128,11 +128,13 @@ def _branch(
     solutions = [stop.point.problem.solution(stop.point.u) for stop in stops]
     profiles = [s.profile for s in solutions if s.profile]
     periodic = solutions[0].period is not None
+    limits = zip(*((axis.low, axis.high) for axis in stops[0].point.problem.axes), strict=True)
+    low, high = map(np.array, limits)
     return Branch(
         id=number,
         parent=parent,
         type=stops[0].point.problem.kind,
-        parameters=_columns(names, [s.parameters for s in solutions]) or {},
+        parameters=_columns(names, [s.parameters.clip(low, high) for s in solutions]) or {},
         state=_columns(model.states, [s.state for s in solutions]) or {},
         unstable=np.array([stop.unstable for stop in stops]),
         period=np.array([s.period for s in solutions]) if periodic else None,

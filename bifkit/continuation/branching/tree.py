@@ -306,7 +306,9 @@ def first_point(problem: Problem, u: Floats) -> Point:
 def in_range(point: Point) -> bool:
     """Whether every free parameter is within its wanted range."""
     pairs = zip(point.problem.axes, point.parameters, strict=True)
-    return all(axis.low <= value <= axis.high for axis, value in pairs)
+    # A curve through a corner lands on one limit, and on the other to within rounding.
+    slack = 1e-12 * (len(point.problem.axes) > 1)
+    return all(a.low - slack * a.span(v) <= v <= a.high + slack * a.span(v) for a, v in pairs)
 
 
 def _beside(node: Node, small: Solution, sizes: Floats, spans: Floats) -> bool:

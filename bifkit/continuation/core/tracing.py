@@ -150,7 +150,7 @@ def _extend(branch: Trace, start: Point, step: float, watch: Watch) -> str:
             return "closed"
         if reason := b.problem.ending(b.u, b.tangent):
             return reason
-        if 0 < b.problem.room(b.u) < min(1e-10, a.problem.room(a.u)):
+        if 0 < b.problem.room(b.u) < min(1e-10 if len(axes) == 1 else 1e-7, a.problem.room(a.u)):
             return "singular"
         if b.spectrum.unstable > watch.most_unstable or b.problem.hopeless(b.spectrum):
             return "unstable"

@@ -52,7 +52,9 @@ class Collocation:
         logged = logs[equations.tap_state]
         self._stretch = np.exp(np.where(logged, y, 0.0))
         """dx/dy for each tap."""
-        self.inputs = system.inputs(np.where(logged, self._stretch, y), p, mesh.points * period)
+        # An interval that ends where a term in t switches must read it from its own side.
+        times = (mesh.points - 1e-10 * bool(equations.clock_field.size)) * period
+        self.inputs = system.inputs(np.where(logged, self._stretch, y), p, times)
         self._rates = equations.rate_field(self.inputs) / self._stretch[:, : system.n]
 
     @property

@@ -71,12 +71,12 @@ class Layout:
         rows = np.vstack(
             [rows + shift * np.eye(rows.shape[1], dtype=np.int64)[1] for shift in (-1, 0, 1)]
         )
-        here, moved = (self.positions(rows, q) for q in (p, self.system.nearby(p, 1e-3)))
+        trials = (self.system.nearby(p, shift) for shift in (1e-3, -1e-3, 1e-7))
+        beside = next((q for q in trials if len(_edges(self.system, q)[1]) == len(edges)), p)
+        here, moved = (self.positions(rows, q) for q in (p, beside))
         # Echoes that stay together, or stay on a pulse, need no interval between them.
         pairs = np.round(np.column_stack([here, moved]), 11)
-        fixed = np.round(
-            np.column_stack([edges, _edges(self.system, self.system.nearby(p, 1e-3))[1]]), 11
-        )
+        fixed = np.round(np.column_stack([edges, _edges(self.system, beside)[1]]), 11)
         distinct = np.zeros(len(rows), dtype=bool)
         distinct[np.unique(pairs, axis=0, return_index=True)[1]] = True
         distinct &= ~(pairs[:, None] == fixed).all(axis=2).any(axis=1)

@@ -134,8 +134,11 @@ class SteadyProblem(Problem):
         if not (len(held) or self.setting.laws.count):
             residual, jacobian = self.change(x[None], p)
             return residual[0], jacobian[0]
-        residual, jacobian = (part[0, self._rows] for part in self.stacked(x[None], p))
-        residual[held] = u[held]
+        stacked = self.stacked(x[None], p)
+        residual, jacobian = (part[0, self._rows] for part in stacked)
+        # Past a threshold that was never sampled, a state may leave zero after all.
+        leaks = np.abs(stacked[0][0, held]) > 1e-12 * self.sizes[held]
+        residual[held] = np.where(leaks, np.nan, u[held])
         jacobian[:, held] = 0.0
         jacobian[held, held] = 1.0
         return residual, jacobian
@@ -158,11 +161,9 @@ class SteadyProblem(Problem):
 
     def ending(self, u: Floats, tangent: Floats) -> str | None:
         x, heading = u[: self.n], tangent[-len(self.axes) :] / self.setting.spans(u)
-        # A large state alone is no reason: sizes may be poor. The parameters must have stalled,
-        # or be closing in on a limit.
+        # A large state alone is no reason: sizes may be poor. The parameters must have stalled.
         growth = np.abs(x).max() / self.sizes.max()
-        stalled = growth > _UNBOUNDED and np.abs(heading).max() < 1e-4
-        if stalled or (growth > 1e3 and self.room(u) < 1e-3):
+        if growth > _UNBOUNDED and np.abs(heading).max() < 1e-4:
             return "unbounded"
         return super().ending(u, tangent)
 

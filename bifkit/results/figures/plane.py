@@ -70,7 +70,7 @@ def stable_region(result: Diagram) -> Bools:
         if branch.of == "cycle" or doubled:
             continue
         path = pixels(list(branch.parameters.values()))
-        for k in np.flatnonzero(np.maximum(branch.unstable[:-1], branch.unstable[1:]) == 0):
+        for k in np.flatnonzero(np.minimum(branch.unstable[:-1], branch.unstable[1:]) == 0):
             count = 2 + 2 * int(np.abs(path[:, k + 1] - path[:, k]).max())
             line = np.rint(np.linspace(path[:, k], path[:, k + 1], count)).clip(0, _PIXELS - 1)
             walls[tuple(line.T.astype(int))] = True

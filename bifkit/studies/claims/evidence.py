@@ -1,8 +1,8 @@
 """Gathers what every route says about one model, and records whether they agree."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 from bifkit.analytic.thresholds import Thresholds, unstable_roots
@@ -25,6 +25,7 @@ Range = tuple[float, float]
 
 _WIDENINGS = 2
 _WIDER = 8
+_ENDS = "the branch ends within that range"
 
 
 class Unsettled(NumericsError):
@@ -102,12 +103,6 @@ class Evidence:
 
     def search(self, call: Call, limits: Range | None, reach: float = 0.0) -> Search:
         """Look for a special point within `limits`, or else in ever wider ranges."""
-        if limits and (whole := self._with_births(call, limits)) != limits:
-            found = self.search(call, whole)
-            if found.point and found.point.value < limits[0] and call.index == 1:
-                raise Unsettled(f"the first {call} lies below the range; give one that holds it")
-            inside = found.point and limits[0] <= found.point.value <= limits[1]
-            return replace(found, point=found.point if inside else None, range=limits)
         covered = None
         for span in [limits] if limits else self._spans(call, reach):
             survey = self.survey(call.parameter, span)
@@ -117,12 +112,21 @@ class Evidence:
             answers = self._answers(survey, call)
             settled = [answer for answer in answers.values() if not answer.missing]
             located = any(answer.point for answer in settled)
-            nowhere = "" if located else _nowhere(survey, call)
+            nowhere = _nowhere(survey, call) if settled and not located else ""
             if not settled and covered:  # A wider search that fails takes nothing back.
                 survey, answers = covered
             if nowhere or located or not settled:
                 break
             covered = survey, answers
+        traced = answers.get("continuation")
+        unborn = survey.of_cycles(call.name) and traced and not traced.point
+        lacking = (traced == Answer() or unborn) and nowhere in ("", _ENDS)
+        if lacking or (traced and survey.low and survey.critical_at(survey.low)):
+            for wider in self._from_outside(survey, call, limited=bool(limits)):
+                answer = wider.by_continuation(call.name, call.index)
+                if answer.point or (unborn and not answer.missing):
+                    survey, answers, nowhere = wider, self._answers(wider, call), ""
+                    break
         for tool in self.tools:
             tracing = "diagram" in tool.abilities
             answers[tool.name] = (
@@ -132,15 +136,24 @@ class Evidence:
             )
         return self._conclude(survey, call, answers, nowhere)
 
-    def _with_births(self, call: Call, limits: Range) -> Range:
-        """`limits`, widened if the point may lie on a branch that is born outside them."""
-        survey = self.survey(call.parameter, limits)
-        doubled = call.name == "flip" and call.index > 1
-        born = doubled or survey.of_cycles(call.name)
-        if born and survey.by_continuation(call.name, 1) == Answer():
-            wide = self.widening(call.parameter)[0]
-            return min(wide[0], limits[0]), max(wide[1], limits[1])
-        return limits
+    def _from_outside(self, survey: Survey, call: Call, *, limited: bool) -> Iterator[Survey]:
+        """Surveys of the same range that follow the branch beyond it.
+
+        A branch may fold back into the range, or be born outside it, and a point exactly at its
+        end is found only by passing it. The rates of a population do not pass zero.
+        """
+        name, low, high = survey.name, survey.low, survey.high
+        spans = self.widening(name)
+        for bottom, top in spans if survey.of_cycles(call.name) else spans[:1]:
+            least = min(bottom, low - (high - low) if limited else low, -top, -high)
+            if self.model.nonnegative and min(bottom, low) >= 0:
+                least = 0.0
+            most = max(top, high + (high - low) * limited)
+            traced = ranges.meaningful(self.model, name, least, most)
+            if traced[0] < low or traced[1] > high:
+                yield (wider := survey.from_outside((min(traced[0], low), max(traced[1], high))))
+                if survey.of_cycles(call.name) and wider.cycles_cover():
+                    return
 
     def _spans(self, call: Call, reach: float) -> list[Range]:
         """The ranges to try in turn. For a negative parameter a wider one may hold a lower point.
@@ -272,7 +285,7 @@ def _nowhere(survey: Survey, call: Call) -> str:
         if not formula.crossings:
             return f"no root can cross the imaginary axis at any {survey.name}"
     if survey.ends_inside() and survey.low == 0 and not (call.name == "flip" and call.index > 1):
-        return "the branch ends within that range"
+        return _ENDS
     return ""
 
 

@@ -132,6 +132,8 @@ def _equality(
     if claimed == 0 and claim.unit is not None:
         zero = gap <= error
         return _holds(zero), f"the value is {'zero' if zero else number(computed)}"
+    if gap <= error and error > max(within, TOLERANCES.claim) * abs(computed) and claimed:
+        raise Unsettled(f"the value, {number(computed, 3)}, is known only to within {error:.1g}")
     close = gap <= within * abs(computed) + error
     off = (
         f"off by {float(f'{100 * gap / abs(computed):.2g}'):g} %"

@@ -1,5 +1,6 @@
 """What the continuation and formula routes find along one parameter of the analysed branch."""
 
+import copy
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,8 +55,29 @@ class Survey:
         """A `cheap` survey uses the formula route only where that is the quicker."""
         self._cheap = cheap
         self.choice, self.name, self.low, self.high = choice, name, low, high
-        self.model = choice.model
+        self.model, self.traced = choice.model, (low, high)
+        """The range over which the branch is followed."""
         self._by_tool: dict[str, Continuation] = {}
+
+    def from_outside(self, traced: tuple[float, float]) -> "Survey":
+        """The same range, with the branch followed over the wider `traced`."""
+        wider = copy.copy(self)
+        vars(wider).pop("tree", None)
+        vars(wider).pop("cycles", None)
+        wider.traced = traced
+        return wider
+
+    def critical_at(self, end: float) -> bool:
+        """Whether there may be a special point exactly at an end of the range."""
+        return not isinstance(self.tree, str) and any(
+            abs(stop.point.parameters[0] - end) < 1e-6 * (self.high - self.low)
+            and not (stop.point.spectrum and not stop.point.spectrum.on_boundary)
+            for stop in self.tree.limbs[0].trace.stops
+        )
+
+    def _holds(self, value: float) -> bool:
+        slack = 1e-10 * (self.high - self.low) * (self.traced != (self.low, self.high))
+        return self.low - slack <= value <= self.high + slack
 
     def _progress(self, point: Point) -> None:
         progress(f"{point.problem.kind} branch at {records.place([self.name], point)}")
@@ -64,7 +86,7 @@ class Survey:
     def tree(self) -> Tree | str:
         """The traced branch, or why there is none."""
         try:
-            tree = planted(self.choice, self.name, (self.low, self.high), self._progress)
+            tree = planted(self.choice, self.name, self.traced, self._progress)
         except NumericsError as failure:
             return str(failure)
         if tree.interrupted:
@@ -115,7 +137,7 @@ class Survey:
         """The special points of a branch that lie in the range, by rising parameter."""
         if isinstance(self.tree, str):
             return []
-        nodes = [n for n in self.tree.nodes if n.limb == limb and in_range(n.event.point)]
+        nodes = [n for n in self.tree.nodes if n.limb == limb and self._holds(n.event.point.u[-1])]
         return sorted(nodes, key=lambda node: float(node.solution.parameters[0]))
 
     def by_continuation(self, kind: str, index: int) -> Answer:
@@ -150,12 +172,28 @@ class Survey:
             k for k, limb in enumerate(tree.limbs) if limb.origin and limb.origin.kind == "hopf"
         ]
 
+    def cycles_cover(self) -> bool:
+        """Whether a cycle was traced wherever in the range pairs of roots are unstable."""
+        if isinstance(self.tree, str):
+            return False
+        traces = [self.tree.limbs[limb].trace for limb in (0, *self.cycles)]
+        reached = [[stop.point.u[-1] for stop in trace.stops] for trace in traces[1:]]
+        return all(
+            any(min(values) <= stop.point.u[-1] <= max(values) for values in reached)
+            for stop in traces[0].stops
+            if stop.unstable and not stop.unstable % 2 and self._holds(stop.point.u[-1])
+        )
+
     def _on_cycles(self, kind: str, index: int) -> Answer:
         assert isinstance(self.tree, Tree)
         nodes = [node for limb in self.cycles for node in self.nodes(limb) if node.kind == kind]
         nodes.sort(key=lambda node: float(node.solution.parameters[0]))
         if index > len(nodes) and self.tree.failures:
             return Answer(missing=f"not all cycles could be followed ({self.tree.failures[0][1]})")
+        if index > len(nodes) and any(n.kind == "hopf" and not n.spent for n in self.nodes()):
+            return Answer(missing="cycles born at an unstable state are not followed")
+        if index > len(nodes) and not self.cycles_cover():
+            return Answer(missing="the state is unstable at values that no traced cycle reaches")
         return self._answer(nodes[index - 1] if index <= len(nodes) else None, 0, *self.cycles)
 
     def _answer(self, node: Node | None, *limbs: int) -> Answer:
@@ -168,7 +206,9 @@ class Survey:
     def _doubling(self, index: int) -> Answer:
         tree = self.tree
         assert isinstance(tree, Tree)
-        previous = self.by_continuation("flip", index - 1)
+        whole = copy.copy(self)  # Earlier doublings count wherever they lie.
+        whole.low, whole.high = self.traced
+        previous = whole.by_continuation("flip", index - 1)
         if previous.point is None:
             return previous
         origin = previous.point.node

@@ -84,4 +84,9 @@ def _measure(evidence: Evidence, call: Call) -> tuple[float, float]:
     if call.name == "multiplier":
         return float(abs(leading)), error * max(1.0, abs(leading))
     period = evidence.choice.problem.solution(evidence.choice.x).period or math.nan
-    return math.log(abs(leading) or 1e-300) / period, error / period
+    if abs(leading) < spectrum.noise:
+        raise Unsettled(
+            f"the state is stable, but disturbances shrink to under {spectrum.noise:.0g} in one "
+            "period, which is too fast for a rate to be measured"
+        )
+    return math.log(abs(leading)) / period, max(error, spectrum.noise / abs(leading)) / period

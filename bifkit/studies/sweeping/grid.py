@@ -31,5 +31,14 @@ def parameter_sets(
     first, *places = np.indices(shape, sparse=True)
     columns = {name: values[first] for name, values in given.items()}
     for (name, spec), place in zip(grid.items(), places, strict=True):
-        columns[name] = np.linspace(*spec)[place]
+        columns[name] = _evenly(*spec)[place]
     return grid, {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+
+
+def _evenly(low: float, high: float, count: int) -> Floats:
+    """Without the rounding that makes 0.30000000000000004 of 0.3, and so misses a borderline."""
+    values = np.linspace(low, high, count)
+    digits = 14 - math.floor(math.log10(max(abs(low), abs(high)) or 1.0))
+    if 0 <= digits <= 22 and high - low > 1e3 * count * 10.0**-digits:
+        values[1:-1] = values[1:-1].round(digits) + 0.0
+    return values

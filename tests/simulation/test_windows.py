@@ -1,0 +1,79 @@
+"""Terms that switch in time: campaigns and seasons, however short, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from cases import model, values
+
+import bifkit
+from bifkit.model.structure.windows import switch_times
+from bifkit.model.system import System
+
+SEASON = "heaviside(cos(2*pi*(t/T - 0.3)) - c)"
+"""On for the share acos(c)/π of each period."""
+
+
+def harvested(rate="x*(1 - x)", **parameters):
+    more = {"forcing": {"period": "T"}, "equilibrium": {"x": 0}}
+    given = {"T": 1, "c": 0.995, "h": 60} | parameters
+    return model({"x": f"{rate} - h*x*{SEASON}"}, {"x": 0.5}, True, more, **given)
+
+
+@pytest.mark.parametrize("c", [0, 0.995, 1 - 1e-9])
+def test_every_switch_of_many_seasons_is_found(c):
+    system = System(harvested(c=c))
+    half = math.acos(c) / (2 * math.pi)
+    expected = (np.arange(500)[:, None] + [0.3 - half, 0.3 + half]).ravel()
+    assert switch_times(system.equations, system.p, 0, 500) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("width", [1, 1e-4])
+def test_a_short_dose_is_not_stepped_over(width):
+    subject = model({"x": "-x/2 + heaviside(t - 30)*heaviside(30 + w - t)/w"}, {"x": 0}, w=width)
+    found = bifkit.simulate(subject, 100, step=1).state["x"][32]
+    assert found == pytest.approx(2 * math.expm1(width / 2) / width / math.e, rel=1e-8)
+
+
+def test_a_smooth_dose_is_found_from_rest():
+    subject = model({"x": "exp(-((t - 61.3)/0.05)^2)"}, {"x": 0})
+    assert bifkit.simulate(subject, 100).state["x"][-1] == pytest.approx(0.05 * math.sqrt(math.pi))
+
+
+def test_more_seasons_than_are_located_at_once():
+    subject = model({"x": SEASON}, {"x": 0}, T=1, c=0.9)
+    found = bifkit.simulate(subject, 20_000, step=20_000).state["x"][-1]
+    assert found == pytest.approx(20_000 * math.acos(0.9) / math.pi, rel=1e-8)
+
+
+def test_a_short_harvest_decides_stability():
+    expected = 1 - 60 * math.acos(0.995) / math.pi
+    assert bifkit.roots(harvested()).values == pytest.approx([math.exp(expected)], rel=1e-10)
+    orbits = bifkit.attractor(harvested(), {"h": (60, 61, 2)}, transient=20, samples=5)
+    assert orbits.lyapunov[0] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("rate", ["x*(1 - x)", "x*(1 - x(t - 0.37))"])
+def test_a_threshold_in_the_length_of_the_season(rate):
+    found = bifkit.diagram(harvested(rate), {"c": (0.99, 0.9995)}, depth=1)
+    assert values(found, "transcritical") == pytest.approx([math.cos(math.pi / 60)], rel=1e-10)
+    assert (len(found.branches), found.warnings) == (2, ())
+
+
+def test_switches_move_with_the_period():
+    """A fixed cost of 1.5 a period outweighs the growth T·(1 − share·h) up to some T."""
+    pulse = {"every": "T", "jump": {"x": "(exp(-1.5) - 1)*x"}}
+    subject = harvested(h=10).replace(pulses=[pulse])
+    found = bifkit.diagram(subject, {"T": (0.5, 3)}, depth=1)
+    expected = 1.5 / (1 - 10 * math.acos(0.995) / math.pi)
+    assert values(found, "transcritical") == pytest.approx([expected], rel=1e-10)
+    assert found.warnings == ()
+
+
+def test_a_jump_that_a_state_sets_off_is_refused_and_a_kink_is_not():
+    pulses = {"pulses": [{"every": 1, "jump": {"x": 1}}]}
+    with pytest.raises(bifkit.NumericsError, match="crosses a threshold at which a rate jumps"):
+        bifkit.roots(model({"x": "-x - heaviside(x - 1)"}, {"x": 1}, more=pulses))
+    kinked = bifkit.roots(model({"x": "-x - max(0, x - 1)"}, {"x": 1}, more=pulses))
+    above = math.log(2 * kinked.state["x"] - 1) / 2
+    assert kinked.values == pytest.approx([math.exp(-1 - above)], rel=1e-8)
