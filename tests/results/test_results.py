@@ -76,3 +76,10 @@ def test_a_title_stays_text_in_a_figure(suffix, tmp_path):
     subject = model({"x_long_name": "p - x_long_name"}, more={"title": r"cost $\oops{ <b> $"}, p=1)
     bifkit.diagram(subject, {"p": (0, 1)}).save(tmp_path / f"f.{suffix}")
     assert (tmp_path / f"f.{suffix}").stat().st_size > 1000
+
+
+def test_a_pole_does_not_flatten_the_figure():
+    subject = bifkit.Model(equations={"S": "1 - d*S"}, parameters={"d": 1}, initial={"S": 1})
+    found = bifkit.diagram(subject, {"d": (0, 2)})
+    assert found.branches[0].state["S"].max() > 1e5
+    assert 20 < found.plot().get_ylim()[1] < 30

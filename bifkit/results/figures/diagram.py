@@ -42,10 +42,26 @@ def draw(result: Diagram, ax: Axes, name: str, *, legend: bool = True) -> Axes:
         ax.set_ylabel(f"{style.symbol(name)} once a period")
     ax.margins(y=0.12)
     style.tidy(ax)
+    _cut_off_poles(result, ax, name)
     marks.draw(ax, [_place(result, p, _height(result, p, name)) for p in result.points])
     if legend:
         ax.legend(handles=legend_of(result), frameon=False, fontsize=8)
     return ax
+
+
+def _cut_off_poles(result: Diagram, ax: Axes, name: str) -> None:
+    """Let a branch that grows without bound leave the frame, or it would flatten all else."""
+    ((parameter, (low, high)),) = result.settings["vary"].items()
+    ends = ((branch, end) for branch in result.branches for end in (0, -1))
+    poles = [b.parameters[parameter][end] for b, end in ends if b.ends[end] == "unbounded"]
+    heights = [_height(result, point, name) for point in result.points]
+    for branch in result.branches if poles else ():
+        clear = (
+            np.abs(branch.parameters[parameter][:, None] - poles).min(axis=1) > (high - low) / 50
+        )
+        heights += [height for values in _curves(branch, name) for height in values[clear]]
+    if poles and heights and 0 < (width := np.ptp(heights)) < np.ptp(ax.get_ylim()) / 10:
+        ax.set_ylim(min(heights) - 0.12 * width, max(heights) + 0.12 * width)
 
 
 def _draw_period(result: Diagram, ax: Axes) -> None:
