@@ -22,9 +22,9 @@ def timing(request: SimulationRequest, least_rtol: float) -> dict[str, float]:
     # A state that can die out should have none, but one that starts at zero needs some, and
     # more if its rate may jump there.
     share = 1e-90 if start.all() else 1.0 if system.equations.switches else 1e-18
-    least = share * sized_tolerances(start, rtol).min()
-    atol = request.atol or max(absolute_tolerances(system, start, rtol).min(), least)
-    switches = switch_times(system.equations, system.p, 0.0, until)
+    least = share * sized_tolerances(system, system.p, start, rtol).min()
+    atol = request.atol or max(absolute_tolerances(system, system.p, start, rtol).min(), least)
+    switches = switch_times(system.equations.clock_field, system.p, 0.0, until)
     window = until * 1e-5 if switches is None else np.diff(switches).min(initial=until)
     return {
         "until": until,

@@ -40,6 +40,7 @@ class Equations:
         self.n = len(states)
         words = self.translator()
         self.rates = [words.expression(text) for text in equations.values()]
+        self._steps = list(words.steps)
         self.jumps = [
             [words.expression(p.jump[s]) if s in p.jump else se.Integer(0) for s in states]
             for p in pulses
@@ -61,10 +62,12 @@ class Equations:
         self.inputs: list[Expr] = [*self.taps, TIME, *self.parameters]
 
         self.initial = [words.constant(initial[s], f"the initial {s}") for s in states]
+        past = self.translator()
         self.history = [
-            words.constant(history[s], f"the history of {s}", time=True) if s in history else start
+            past.constant(history[s], f"the history of {s}", time=True) if s in history else start
             for s, start in zip(states, self.initial, strict=True)
         ]
+        self._history_switches = past.switches
         self.periods = [words.constant(p.every, "the pulse period") for p in pulses]
         self.offsets = [words.constant(p.at, "the pulse offset") for p in pulses]
         self.forcing = [words.constant(forcing, "the period of the forcing")] if forcing else []
@@ -145,9 +148,27 @@ class Equations:
     @cached_property
     def clock_field(self) -> Field:
         """The switches that depend on t and on no state, from t and the parameters."""
+        return self._timed(self.switches)
+
+    @cached_property
+    def history_clock_field(self) -> Field:
+        """Those of the history."""
+        return self._timed(self._history_switches)
+
+    def _timed(self, switches: list[Expr]) -> Field:
         inputs = [TIME, *self.parameters]
-        timed = (e for e in self.switches if TIME in e.free_symbols <= set(inputs))
+        timed = (e for e in switches if TIME in e.free_symbols <= set(inputs))
         return Field(inputs, list(dict.fromkeys(timed)))
+
+    @cached_property
+    def step_field(self) -> Field:
+        """What each `heaviside` of a state in the rates tests. No derivative feels such a jump."""
+        return Field(self.inputs, [e for e in self._steps if e.free_symbols & set(self.taps)])
+
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether any switch depends on a state."""
+        return any(e.free_symbols & set(self.taps) for e in self.switches)
 
     @cached_property
     def period_field(self) -> Field:

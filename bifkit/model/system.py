@@ -150,7 +150,7 @@ class System:
         pulses = _schedule(period, tuple(periods.tolist()), tuple(offsets.tolist()))
         if not self.equations.clock_field.size:
             return pulses
-        if (switches := switch_times(self.equations, p, 0.0, period)) is None:
+        if (switches := switch_times(self.equations.clock_field, p, 0.0, period)) is None:
             raise InputError("a term in t switches thousands of times within one period")
         gaps = np.abs(switches[:, None] - pulses.times).min(axis=1, initial=np.inf)
         times = np.append(pulses.times, switches[gaps > 1e-12 * period])

@@ -190,12 +190,12 @@ class PoincareMap:
         _, _, periods, offsets = self.system.constants(p)
         slopes, field = self.system.constant_slopes(p), self.system.equations.period_field
         moves = np.outer(times, field.jacobian(self.system.free)(p)[0] / field(p)[0])
-        equations, period = self.system.equations, self.system.schedule(p).period
-        switches = switch_times(equations, p, 0.0, period)
+        clock, period = self.system.equations.clock_field, self.system.schedule(p).period
+        switches = switch_times(clock, p, 0.0, period)
         if switches is not None and len(switches):
             laps, within = np.divmod(times, period)
             rows, which = np.nonzero(np.abs(within[:, None] - switches) < 1e-12 * times[-1])
-            own = switch_shifts(equations, p, period, self.system.free)[which]
+            own = switch_shifts(clock, p, period, self.system.free)[which]
             moves[rows] = moves[rows] * (laps * period / times)[rows, None] + own
         for row in np.flatnonzero(fired.any(axis=1)):
             kind = int(np.argmax(fired[row]))

@@ -21,6 +21,8 @@ from bifkit.simulation.stepping import DONE, PIECES, STEPS, STOP, Functions, Out
 
 _MOST_STEPS = 5_000_000
 _MOST_PIECES = 2**17
+_SUNK, _LOST = -14, -390
+"""Logarithms of the shrinking in one window that the usual and the least tolerance can follow."""
 
 
 @lru_cache(maxsize=64)
@@ -49,29 +51,29 @@ def _follow(
     outputs: tuple[Output, Output],
     stops: Floats,
     fired: Bools,
-    laps: tuple[int, int],
+    laps: tuple[int, int, int],
     samples: Floats,
     sizes: Floats,
     projection: Floats,
     scratch: tuple[Floats, Floats],
 ) -> tuple[int, float]:
-    """Run through laps[0] windows and then laps[1] more, scaling v to unit size after each.
+    """Run through the windows from laps[0] up to laps[2], scaling v to unit size after each.
 
-    Returns the status and the logarithm of v's growth over the later windows. The state at the
+    Returns the status and the logarithm of v's growth from laps[1] on. The state at the
     end of the last windows goes to `samples`.
     """
     y, n, window = w.y, len(sizes), stops[-1]
     (shifted, kept), longest, growth = scratch, 0.0, 0.0
     for lag in f.tap_lag:
         longest = max(longest, lag)
-    for lap in range(laps[0] + laps[1]):
+    for lap in range(laps[0], laps[2]):
         for k in range(len(stops)):
             shifted[k] = lap * window + stops[k]
         w.counts[STOP] = 0
         status = advance(
             f,
             w,
-            outputs[int(lap >= laps[0])],
+            outputs[int(lap >= laps[1])],
             shifted,
             fired,
             min(_MOST_STEPS // 50, _MOST_STEPS + 500 * lap - w.counts[STEPS]),
@@ -81,7 +83,7 @@ def _follow(
         for i in range(2 * n):
             if abs(y[i]) < 1e-200:  # Gone for good; smaller numbers slow the processor.
                 y[i] = 0.0
-        row = lap - (laps[0] + laps[1] - len(samples))
+        row = lap - (laps[2] - len(samples))
         for i in range(n):
             if row >= 0:
                 samples[row, i] = y[i]
@@ -104,7 +106,7 @@ def _follow(
             for k in range(first, w.counts[PIECES]):
                 for order in range(8):
                     w.pieces[k, order, n + i] /= size
-        if lap >= laps[0]:
+        if lap >= laps[1]:
             growth += math.log(size)
     return DONE, growth
 
@@ -116,6 +118,7 @@ class Orbit(NamedTuple):
     lyapunov: float
     least: Floats
     failure: str | None = None
+    settled: bool = True
 
 
 class Orbits:
@@ -164,7 +167,7 @@ class Orbits:
         """The run from the model's own start, at the parameters `p`."""
         system, equations, n = self.system, self.system.equations, self.system.n
         lags, x, _, _ = system.constants(p)
-        atol = sized_tolerances(x, self._rtol)
+        atol = sized_tolerances(system, p, x, self._rtol)
         sizes, projection = atol / (1e-3 * self._rtol), self._projection(p)
         v = projection @ (sizes * self._direction)
         fragile = self._fragile & (x != 0)
@@ -184,7 +187,7 @@ class Orbits:
             bool(equations.clock_field.size),
         )
         stops, fired = self._stops(p)
-        laps = (self._transient, max(self._count, self._transient))
+        laps = 0, self._transient, self._transient + max(self._count, self._transient)
         capacity, status = 1024 if equations.delayed else 2, stepping.FULL
         while status == stepping.FULL and capacity <= _MOST_PIECES:
             work = new_work(
@@ -223,14 +226,26 @@ class Orbits:
             return Orbit(
                 [np.empty(0)] * n, math.nan, np.zeros(n), f"{reason} by t = {work.clock[0]:.6g}"
             )
-        lyapunov = growth / (laps[1] * stops[-1])
+        growth /= laps[2] - laps[1]
+        if growth < _SUNK:
+            # The disturbance sank below its tolerance within each window: follow it more closely.
+            work.atol[n:], work.counts[STEPS] = 1e-180 * sizes, 0
+            more = laps[2], laps[2] + 2, laps[2] + 14
+            nothing, scratch = (no_output(), no_output()), (0 * stops, 0 * x)
+            growth = _follow(
+                functions, work, nothing, stops, fired, more, ends[:0], sizes, projection, scratch
+            )[1]
+            growth = growth / 12 if growth / 12 > _LOST else math.nan
+        lyapunov = math.nan if equations.step_field.size else growth / stops[-1]
         if not self._window:
             return Orbit(list(ends.T), lyapunov, ends.min(axis=0))
         # A state that comes to rest has no maxima, and is given by its last value.
-        moving = np.ptp(watched.extremes, axis=0) > 100 * self._rtol * np.abs(ends[-1])
+        swings = np.ptp(watched.extremes, axis=0)
+        moving = swings > 100 * self._rtol * np.abs(ends[-1])
+        drifting = (watched.peak_counts <= 2) & (swings > 1e-2 * np.maximum(abs(ends[-1]), sizes))
         rows = zip(watched.peaks, watched.peak_counts * moving, ends[-1], strict=True)
         peaks = [
             np.roll(row, -count)[-count:] if count > 2 else np.array([last])
             for row, count, last in rows
         ]
-        return Orbit(peaks, lyapunov, watched.extremes[0])
+        return Orbit(peaks, lyapunov, watched.extremes[0], settled=not drifting.any())

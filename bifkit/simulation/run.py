@@ -5,7 +5,8 @@ import numpy as np
 from bifkit.arrays import Bools, Floats
 from bifkit.errors import InputError, NumericsError
 from bifkit.model.structure.absence import Absence
-from bifkit.model.structure.windows import switch_times
+from bifkit.model.structure.sizes import typical_sizes
+from bifkit.model.structure.windows import history_switches, switch_times
 from bifkit.model.system import System, pulse_times
 from bifkit.settings import LIMITS
 from bifkit.simulation import stepping
@@ -50,17 +51,19 @@ def no_output() -> Output:
     )
 
 
-def sized_tolerances(start: Floats, rtol: float) -> Floats:
+def sized_tolerances(system: System, p: Floats, start: Floats, rtol: float) -> Floats:
     """Absolute tolerances that follow each state's own size."""
     sizes = np.abs(start)
-    smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
-    return np.maximum(1e-3 * rtol * np.where(sizes > 0, sizes, smallest), TINY)
+    if not sizes.all():
+        smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
+        sizes = np.where(sizes > 0, sizes, typical_sizes(system, p, [start]).clip(max=smallest))
+    return np.maximum(1e-3 * rtol * sizes, TINY)
 
 
-def absolute_tolerances(system: System, start: Floats, rtol: float) -> Floats:
+def absolute_tolerances(system: System, p: Floats, start: Floats, rtol: float) -> Floats:
     """A state that can die out gets none: an infection at 1e-30 still decides the next outbreak."""
     fragile = Absence(system).can_die_out() & (start != 0)
-    return np.where(fragile, TINY, sized_tolerances(start, rtol))
+    return np.where(fragile, TINY, sized_tolerances(system, p, start, rtol))
 
 
 class Run:
@@ -82,6 +85,7 @@ class Run:
         lags, y, self._periods, self._offsets = system.constants(p)
         self._lags = 0 * lags if undelayed else lags
         history, history_inputs = equations.history_field, np.array([0.0, *p])
+        past = history_switches(equations, p, self._lags.max() * (start is None))
         if start is not None:
             y, history_inputs = start, np.array([0.0, *start])
             history = equations.constant_history_field
@@ -93,11 +97,12 @@ class Run:
             history_inputs,
             equations.tap_state,
             self._lags[equations.tap_lag],
-            bool(equations.clock_field.size),
+            bool(equations.clock_field.size or len(past)),
         )
-        atol = absolute_tolerances(system, y, rtol) if atol is None else atol
+        atol = absolute_tolerances(system, p, y, rtol) if atol is None else atol
         self._work = new_work(y, rtol, atol, 256, taps=system.taps, pulses=len(self._periods))
         self._echoes = echoes(self._lags)
+        self._from_history = (past[:, None] + self._echoes).ravel()
         self.extremes = np.array([y, y])
         """Rows: the least and greatest value of each state so far."""
         self.samples = np.empty((0, system.n))
@@ -190,11 +195,12 @@ class Run:
         if end <= now:
             return np.empty(0), np.empty((0, len(periods)), dtype=bool)
         equations = self.system.equations
-        while (switches := switch_times(equations, self._p, now, end)) is None:
+        while (switches := switch_times(equations.clock_field, self._p, now, end)) is None:
             end = now + (end - now) / 16
         pulses, acting = pulse_times(periods, offsets, now, end)
-        kinks = [self._echoes, switches]
-        if equations.forced:  # From rest, steps would grow until they leap a short, smooth dose.
+        kinks = [self._echoes, self._from_history, switches]
+        # From rest, steps would grow until they leap a smooth dose, or a window in a state.
+        if equations.forced or equations.step_field.size:
             kinks.append(np.linspace(now, end, _FEWEST_FORCED_STEPS))
         for echo in self._echoes[self._echoes < end] if len(periods) else ():
             kinks.append(echo + pulse_times(periods, offsets, max(0, now - echo), end - echo)[0])

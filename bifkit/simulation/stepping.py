@@ -33,7 +33,7 @@ class Functions(NamedTuple):
     tap_state: Ints
     tap_lag: Floats
     switched: bool
-    """Whether a term in t switches. Steps land there, and must read it from their own side."""
+    """Whether a term in t, or the history, switches. Steps read it from their own side."""
 
 
 class Work(NamedTuple):
@@ -89,7 +89,7 @@ def _read_past(
         elif f.tap_lag[tap] <= 0.0:
             inputs[tap] = inputs[i]
         elif then + nudge < 0.0 or last < 0:
-            f.history_inputs[0] = min(then, -1e-300)
+            f.history_inputs[0] = min(then + nudge * f.switched, -1e-300)
             call(f.history, f.history_inputs, past)
             inputs[tap] = past[i]
         else:
@@ -131,13 +131,19 @@ def _stages(
 
 
 @inlined
+def _allowed(w: Work, slopes: Floats, i: int) -> float:
+    """The error that state i may have in this step."""
+    return float(w.atol[i] + w.rtol * max(abs(w.y[i]), abs(slopes[17, i])))
+
+
+@inlined
 def _error(w: Work, slopes: Floats, h: float) -> float:
     """The local error over the tolerance; infinite if the step is not finite."""
     fifth = third = 0.0
     for i in range(len(w.y)):
         if not np.isfinite(slopes[17, i] + slopes[12, i]):
             return np.inf
-        weight = h / (w.atol[i] + w.rtol * max(abs(w.y[i]), abs(slopes[17, i])))
+        weight = h / _allowed(w, slopes, i)
         a, b = weight * _error_sum(0, slopes, i), weight * _error_sum(1, slopes, i)
         fifth, third = fifth + a * a, third + b * b
     if not np.isfinite(fifth + third):
@@ -213,6 +219,15 @@ def _forget(w: Work, before: float) -> None:
 
 
 @inlined
+def _strays(f: Functions, w: Work, slopes: Floats, k: int) -> bool:
+    """Whether piece k is far from the state of the last stage, which `inputs` still holds."""
+    far = False
+    for i in range(len(w.y)):
+        far |= abs(_dense(w.pieces, k, i, NODES[15]) - f.inputs[i]) > 100 * _allowed(w, slopes, i)
+    return far
+
+
+@inlined
 def _factor(error: float) -> float:
     """The step that would just meet the tolerance, over the present one, with a margin."""
     return 0.9 / math.sqrt(math.sqrt(math.sqrt(error)))
@@ -285,9 +300,14 @@ def advance(f: Functions, w: Work, out: Output, stops: Floats, fired: Bools, bud
         turns = False
         for i in range(extremes.shape[1]):
             turns |= slopes[0, i] * slopes[12, i] < 0.0
-        if not stored and (longest > 0.0 or sampled or turns):
+        dense = stored or longest > 0.0 or sampled or turns
+        if dense and not stored:
             _stages(f, w, slopes, (13, 16), h, k - 1, cursors, scratch)
             _store(w, slopes, h, stored)
+        # Past the limit of stability a step can end well and still swing wildly within.
+        if dense and h > smallest and _strays(f, w, slopes, k):
+            clock[STEP], rejected = 0.7 * h, True
+            continue
         while counts[SAMPLE] < len(out.times) and out.times[counts[SAMPLE]] < end * (1 - 1e-13):
             x = (out.times[counts[SAMPLE]] - t) / h
             for i in range(n):

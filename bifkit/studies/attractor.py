@@ -117,7 +117,8 @@ def _typical_period(system: System, grid: Floats) -> float:
                 peaks = max(int(np.sum(np.diff(np.sign(r[r != 0])) < 0)) for r in rises.T)
                 if peaks >= 8:
                     periods.append(span / peaks)
-                if peaks >= 8 or not rises[-500:].any():
+                drift = np.abs(states[-1] - states[-500]) > 1e-6 * np.abs(states).max(axis=0)
+                if peaks >= 8 or not (rises[-500:].any() or drift.any()):
                     break
                 fallbacks.append(span / 30)
     return float(max(periods or fallbacks))
@@ -134,6 +135,10 @@ def _warnings(system: System, grid: Floats, orbits: list[Orbit]) -> Iterator[str
             f"{len(failed)} values have no result; at the first, {name} = {value:.6g}, "
             f"the solution {failure}."
         )
+    for value in [v for v, orbit in zip(grid, orbits, strict=False) if not orbit.settled][:1]:
+        yield f"At {name} = {value:.6g} a state was still drifting at the end; raise transient."
+    if system.equations.step_field.size:
+        yield "There is no Lyapunov exponent, since a heaviside of a state makes a rate jump."
     if Laws(system).integral:
         yield "A conserved quantity with an integral in it keeps the exponent at zero or above."
     for i, state in enumerate(system.model.states if system.model.nonnegative else ()):

@@ -159,3 +159,22 @@ def test_a_fast_multiplier_does_not_jump_over_the_stable_window(gain):
     found = bifkit.diagram(subject, {"p": (0, 2.3)}, depth=0)
     assert values(found, "transcritical") == pytest.approx([1 - 1 / gain], rel=1e-11)
     assert values(found, "flip") == pytest.approx([1 + 1 / gain], rel=1e-11)
+
+
+def test_a_kink_on_the_way_counts_in_the_criticality_of_a_flip():
+    """Differences of the map in closed form give the coefficient +0.0062."""
+    jump = {"x": "1.5 - r*(x - 0.54) - 0.5*(x - 0.54)^3 - x"}
+    more = {"pulses": [{"every": 1, "jump": jump}], "equilibrium": {"x": 1.5}}
+    subject = model({"x": "-0.1*x - min(x, 1)"}, {"x": 1.5}, True, more, r=1)
+    (flip,) = bifkit.diagram(subject, {"r": (1, 2.2)}, depth=0).points
+    assert flip.criticality == "supercritical"
+
+
+def test_a_branch_that_cannot_leave_its_start_is_incomplete():
+    pulses = {"pulses": [{"every": 1, "at": "s", "jump": {"x": "-x/2"}}]}
+    vary = {"s": (0, 1)}
+    assert not bifkit.diagram(
+        model({"x": "x*(1 - x)"}, {"x": 0.5}, True, pulses, s=0), vary
+    ).complete
+    with pytest.raises(bifkit.NumericsError, match="start from slightly other values"):
+        bifkit.diagram(model({"x": "x*(1 - x(t - 0.2))"}, {"x": 0.5}, True, pulses, s=0), vary)

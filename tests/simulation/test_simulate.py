@@ -182,3 +182,17 @@ def test_noise_above_the_stated_level_is_not_taken_for_growth():
 def test_a_lone_state_comes_back_from_a_deep_trough():
     found = bifkit.simulate(model({"x": "-15*x*cos(pi*t/10)"}, {"x": 1}), 10, step=5)
     assert found.state["x"][1:] == pytest.approx([math.exp(-150 / math.pi), 1], rel=1e-7, abs=0)
+
+
+def test_a_tiny_state_that_starts_at_zero_beside_a_huge_one():
+    subject = model({"N": "0.01*N", "C": "1e-18*N - 2*C"}, {"N": 1e9, "C": 0})
+    found = bifkit.simulate(subject, 240, step=6)
+    expected = 1e-9 * (np.exp(0.01 * found.t) - np.exp(-2 * found.t)) / 2.01
+    assert found.state["C"] == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("rtol", [1e-7, 1e-9, 1e-11])
+def test_values_between_steps_hold_where_a_fast_state_follows_a_slow_one(rtol):
+    subject = model({"N": "0.01*N", "C": "N - 2*C"}, {"N": 1, "C": 1 / 2.01})
+    found = bifkit.simulate(subject, 240, step=0.1, rtol=rtol)
+    assert found.state["C"] == pytest.approx(np.exp(0.01 * found.t) / 2.01, rel=200 * rtol)

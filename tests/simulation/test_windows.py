@@ -25,7 +25,9 @@ def test_every_switch_of_many_seasons_is_found(c):
     system = System(harvested(c=c))
     half = math.acos(c) / (2 * math.pi)
     expected = (np.arange(500)[:, None] + [0.3 - half, 0.3 + half]).ravel()
-    assert switch_times(system.equations, system.p, 0, 500) == pytest.approx(expected, abs=1e-8)
+    assert switch_times(system.equations.clock_field, system.p, 0, 500) == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("width", [1, 1e-4])
@@ -77,3 +79,31 @@ def test_a_jump_that_a_state_sets_off_is_refused_and_a_kink_is_not():
     kinked = bifkit.roots(model({"x": "-x - max(0, x - 1)"}, {"x": 1}, more=pulses))
     above = math.log(2 * kinked.state["x"] - 1) / 2
     assert kinked.values == pytest.approx([math.exp(-1 - above)], rel=1e-8)
+
+
+@pytest.mark.parametrize("back", [1, 3.3, 6, 13])
+def test_a_window_in_the_history(back):
+    history = {"history": {"x": "heaviside(t + a)*heaviside(0.01 - a - t)"}}
+    subject = model({"x": "x(t - 14)"}, {"x": 0}, more=history, a=back)
+    assert bifkit.simulate(subject, 14).state["x"][-1] == pytest.approx(0.01, rel=1e-8)
+
+
+def test_a_threshold_in_a_delayed_state_gives_no_multiplier_or_exponent():
+    pulses = {"pulses": [{"every": 1, "jump": {"x": 1}}]}
+    subject = model({"x": "-x + heaviside(x(t - 0.3) - 1)/50"}, {"x": 1.6}, more=pulses)
+    with pytest.raises(bifkit.NumericsError, match="a rate jumps"):
+        bifkit.roots(subject)
+    relay = model({"x": "heaviside(0.5 - x(t - tau)) - x"}, {"x": 0.2}, tau=1)
+    found = bifkit.attractor(relay, {"tau": (1, 2, 2)}, transient=20, samples=5)
+    assert np.isnan(found.lyapunov).all()
+    assert found.samples["x"][0] == pytest.approx(1 - 0.5 / math.e, rel=1e-6)
+
+
+def test_a_conserved_level_counts_every_season_and_a_short_history():
+    rate = "(1 + cos(2*pi*({0})))*I({0})"
+    equations = {"S": rate.format("t - 5") + " - S", "I": "S - " + rate.format("t")}
+    seasonal = model(equations, {"S": 1, "I": 1}, True, {"forcing": {"period": 1}})
+    assert bifkit.roots(seasonal).conserved[0].endswith("held at 7")
+    history = {"history": {"I": "10*heaviside(t + 0.1)"}}
+    brief = model({"S": "I(t - 30) - S", "I": "S - I"}, {"S": 1, "I": 0}, True, history)
+    assert bifkit.roots(brief).state["S"] == pytest.approx(2 / 32)

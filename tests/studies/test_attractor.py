@@ -85,3 +85,20 @@ def test_branches_are_drawn_on_request(tmp_path):
     assert "PD" in [text.get_text() for text in result.plot().texts]
     result.save(tmp_path / "r.json")
     assert bifkit.read(tmp_path / "r.json") == result
+
+
+def test_a_relaxation_oscillator_is_not_taken_to_be_at_rest():
+    subject = model({"x": "y", "y": "m*(1 - x^2)*y - x"}, {"x": 2, "y": 0}, m=50)
+    found = bifkit.attractor(subject, {"m": (50, 60, 2)}, samples=5)
+    assert found.samples["x"][0] == pytest.approx(2.003, abs=2e-3)
+
+
+def test_a_run_that_is_still_drifting_says_so():
+    found = bifkit.attractor(model({"x": "a"}, {"x": 1}, a=1), {"a": (1, 2, 2)}, transient=10)
+    assert "still drifting" in found.warnings[0]
+
+
+def test_the_exponent_of_a_strong_contraction():
+    dosed = model({"C": "-k*C"}, {"C": 1}, more={"pulses": [{"every": 24, "jump": {"C": 1}}]}, k=2)
+    found = bifkit.attractor(dosed, {"k": (2, 4, 2)}, transient=10, samples=5)
+    assert found.lyapunov == pytest.approx([-2, -4], rel=1e-6)

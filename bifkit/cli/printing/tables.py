@@ -39,11 +39,11 @@ def _behaviour(result: Attractor, index: int, floors: list[float]) -> str:
     series = [samples[index] for samples in result.samples.values()]
     sizes = [np.abs(one).max() + floor for one, floor in zip(series, floors, strict=True)]
     single = max(map(len, series)) == 1
-    resting = growth < -_CHAOTIC or (single and result.settings["samples"] > 1)
+    resting = growth < -_CHAOTIC or (single and result.settings["samples"] > 1 and not growth > 0.1)
     if result.settings["window"] and resting:
         return "steady"
     if single:
-        return "one value"
+        return "irregular, or not yet settled" if growth > 0.1 else "one value"
     for count in range(1, min(map(len, series)) // 2 + 1):
         gaps = [
             np.abs(s[count:] - s[:-count]) / size for s, size in zip(series, sizes, strict=True)

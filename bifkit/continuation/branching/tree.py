@@ -228,15 +228,15 @@ class Tree:
         else:
             side = criticality.of_transcritical((onward, point), level)
         kind = "pitchfork" if pitchfork else "transcritical"
-        if side and not pitchfork and isinstance(point.problem, FixedPoints):
-            node.coefficient, side = criticality.of_map(point.problem, point.u, 1.0)
+        if side and not pitchfork and (smooth := _smooth_map(point)):
+            node.coefficient, side = criticality.of_map(smooth, point.u, 1.0)
         return replace(node, kind=kind, onward=onward, criticality=side)
 
     @staticmethod
     def _flip(node: Node) -> Node:
         point = node.event.point
-        if isinstance(point.problem, FixedPoints):
-            node.coefficient, node.criticality = criticality.of_map(point.problem, point.u, -1.0)
+        if smooth := _smooth_map(point):
+            node.coefficient, node.criticality = criticality.of_map(smooth, point.u, -1.0)
         elif start := newborn("flip", node.event):
             with contextlib.suppress(NumericsError):  # Then there is no criticality to report.
                 node.criticality = criticality.along(start, 1.0, 1.0)
@@ -256,6 +256,14 @@ class Tree:
                 chain.append(following[id(chain[-1])])
             if len(chain) >= 3:
                 yield chain
+
+
+def _smooth_map(point: Point) -> FixedPoints | None:
+    """The point's map, unless a kink could escape its higher variational equations."""
+    problem = point.problem
+    if isinstance(problem, FixedPoints) and not problem.setting.system.equations.kinked:
+        return problem
+    return None
 
 
 def planted(
@@ -287,7 +295,10 @@ def first_point(problem: Problem, u: Floats) -> Point:
     scale = problem.scale(u)
     if len(u) > _MOST_UNKNOWNS:
         raise NumericsError("the steady state is singular here; start from slightly other values")
-    jacobian = problem.linearise(u)[1] * scale
+    try:
+        jacobian = problem.linearise(u)[1] * scale
+    except np.linalg.LinAlgError as failure:
+        raise NumericsError(f"{failure} here; start from slightly other values") from None
     if not np.isfinite(jacobian).all():
         problem.spectrum(u, np.empty(0, dtype=complex))  # Raises with the cause, if it knows one.
         raise NumericsError("the equations have no finite derivative by the varied parameter here")

@@ -14,6 +14,7 @@ from bifkit.continuation.choosing.newton import equilibria
 from bifkit.continuation.steady.equilibria import Equilibria
 from bifkit.continuation.steady.problem import Setting
 from bifkit.model.model import wanted_state
+from bifkit.model.structure.sizes import typical_sizes
 from bifkit.settings import TOLERANCES
 
 _MOST_STATES = 12
@@ -45,7 +46,7 @@ def choose_all(setting: Setting, p: Floats) -> Chosen:
     """The choice for each row of `p`."""
     system, model, n = setting.system, setting.system.model, setting.system.n
     lags, initial, _, _ = system.constants(p)
-    sizes = preference.typical_sizes(system, p, [initial])
+    sizes = typical_sizes(system, p, [initial])
     problem = Equilibria(setting, sizes[0])
     starts = search.starting_points(problem, initial, sizes)
     row, (x, zero, _) = equilibria(problem, p, sizes, starts)
@@ -78,6 +79,6 @@ def choose_all(setting: Setting, p: Floats) -> Chosen:
     )
     found = Chosen(clear, np.zeros((len(p), n)), np.zeros((len(p), *matrices.shape[1:])))
     found.x[row[best]], found.matrices[row[best]] = x[best], matrices[best]
-    own = preference.typical_sizes(system, p, [found.x, initial])
+    own = typical_sizes(system, p, [found.x, initial])
     found.x[np.abs(found.x) < 1e-11 * own] = 0.0
     return found

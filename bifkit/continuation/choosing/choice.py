@@ -17,6 +17,7 @@ from bifkit.continuation.steady.fixed_points import FixedPoints
 from bifkit.continuation.steady.problem import Setting
 from bifkit.errors import InputError, NumericsError
 from bifkit.model.model import Model
+from bifkit.model.structure.sizes import typical_sizes
 from bifkit.model.system import System
 from bifkit.settings import TOLERANCES
 
@@ -95,7 +96,7 @@ def choose(system: System) -> Choice:
         raise InputError("the equations contain t; give their period as [forcing] period = ...")
     setting = Setting.of(system)
     initial = system.constants(system.p).initial
-    sizes = preference.typical_sizes(system, system.p, [initial])
+    sizes = typical_sizes(system, system.p, [initial])
     problem = FixedPoints(setting, sizes) if system.periodic else Equilibria(setting, sizes)
     found = _candidates(problem, search.starting_points(problem, initial, sizes))
     if not any(c.stable and not c.negative for c in _allowed(system, found)):
@@ -151,7 +152,7 @@ def choose(system: System) -> Choice:
     others = [c for c in found if c is not best and not (c.negative and system.model.nonnegative)]
     if best.negative and system.model.nonnegative:
         warnings.append(f"The analysed steady state is negative ({system.describe(best.x)}).")
-    sizes = preference.typical_sizes(system, system.p, [best.x, *(c.x for c in others), initial])
+    sizes = typical_sizes(system, system.p, [best.x, *(c.x for c in others), initial])
     rest = tuple(c.x for c in others)
     if best.delayed:
         periodic = Periodic(setting, sizes, best.zero, best.delayed[0].layout)

@@ -181,7 +181,7 @@ class Problem(ABC):
 
     def ends_nearby(self, u: Floats, tangent: Floats) -> str | None:
         """An ordinary end just ahead that would explain why no step can be taken."""
-        if self.room(u) < 1e-6:
+        if self.room(u) < 1e-6 and self.room(u + 1e-3 * tangent) < 1e-4:
             return "singular"
         falling = self.margins(u + 1e-6 * tangent) < 0
         return "negative" if np.any(falling & (self.margins(u) >= 0)) else None

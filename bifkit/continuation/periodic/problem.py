@@ -190,9 +190,12 @@ class Periodic(SteadyProblem):
 
     def monodromy(self, u: Floats) -> floquet.Monodromy:
         """The Poincaré map's derivative, which acts on histories."""
-        return floquet.Monodromy(
-            self._entries(*self._collocation(u)), self._nodes, self.scale(u)[: self.n]
-        )
+        found, acting = self._collocation(u)
+        above = self.setting.system.equations.step_field(found.inputs) >= 0
+        within = np.delete(np.diff(above, axis=0), np.flatnonzero(acting[:-1].any(axis=1)), axis=0)
+        if within.any():
+            raise self.crosses_a_step(u[: self.n])
+        return floquet.Monodromy(self._entries(found, acting), self._nodes, self.scale(u)[: self.n])
 
     def _multipliers(self, u: Floats) -> Complexes:
         values, self._basis = floquet.multipliers(lambda: self.monodromy(u), self._basis)

@@ -30,8 +30,6 @@ class FixedPoints(SteadyProblem):
         self.map = PoincareMap(setting.system, sizes, 1e-7 if rough else TOLERANCES.flow)
         self._budget = search_budget(setting.system) if rough else STEP_BUDGET
         self.repeats = 1
-        equations = setting.system.equations
-        self._may_jump = any(e.free_symbols & set(equations.taps) for e in equations.switches)
         self._extremes: dict[bytes, Floats] = {}
 
     def doubled(self) -> Self:
@@ -63,7 +61,7 @@ class FixedPoints(SteadyProblem):
                 f"the Poincaré map has no finite derivative at {self.setting.system.describe(x)}, "
                 "or the model is too stiff there"
             )
-        if self._may_jump:
+        if self.setting.system.equations.step_field.size:
             self._check_smooth(x, p, matrix)
         return matrix
 
@@ -73,11 +71,7 @@ class FixedPoints(SteadyProblem):
         ahead, behind = self.image(np.array([x + push, x - push]), p)[0]
         expected = np.abs(matrix) @ np.abs(push) + 1e-8 * self.sizes
         if np.any(np.abs((ahead - behind) / 2 - matrix @ push) > 1e-3 * expected):
-            raise NumericsError(
-                f"the solution through {self.setting.system.describe(x)} crosses a threshold at "
-                "which a rate jumps, so its multipliers are not known; use a steep smooth step, "
-                "such as (1 + tanh(k*x))/2, or simulate"
-            )
+            raise self.crosses_a_step(x)
 
     def spectrum(self, u: Floats, seeds: Complexes | None = None) -> Spectrum:
         matrix = self.setting.laws.restrict(self.monodromy(u), self.setting.parameters(u))

@@ -10,6 +10,7 @@ import numpy as np
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.continuation.core.problem import Axis, Problem
+from bifkit.errors import NumericsError
 from bifkit.model.structure.absence import Absence
 from bifkit.model.structure.laws import Laws
 from bifkit.model.system import System
@@ -177,6 +178,14 @@ class SteadyProblem(Problem):
         zero = self.setting.absence.within(self.zero | (ahead < 0))
         more = self.setting.system.model.nonnegative and len(self.axes) == 1 and zero > self.zero
         return self.holding(zero) if np.any(more) else None
+
+    def crosses_a_step(self, x: Floats) -> NumericsError:
+        """The refusal of a periodic solution on which a state sets off a jump in the rates."""
+        return NumericsError(
+            f"the solution through {self.setting.system.describe(x)} crosses a threshold at "
+            "which a rate jumps, so its multipliers are not known; use a steep smooth step, "
+            "such as (1 + tanh(k*x))/2, or simulate"
+        )
 
     def tidy(self, u: Floats) -> Floats:
         """The state, with rounding error removed from absent states."""

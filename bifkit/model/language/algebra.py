@@ -48,7 +48,8 @@ class Translator:
 
     Delayed states become symbols of their own, and `lags` and `delayed` grow as they are met.
     `abs`, `min`, `max` and `heaviside` become `Piecewise`, which SymEngine can differentiate;
-    `switches` collects the expressions that are zero where a piece changes.
+    `switches` collects the expressions that are zero where a piece changes, and `steps` those
+    of them at which the value jumps.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class Translator:
         self._taps: dict[Expr, tuple[str, Expr]] = {x: (s, 0) for s, x in self.states.items()}
         self.delayed: dict[tuple[str, Expr], Expr] = {}
         self.switches: list[Expr] = []
+        self.steps: list[Expr] = []
         self.special: Callable[[Node, str], Expr | None] = lambda node, text: None
         """Gives the value of a call that the model language lacks, as claims need."""
         self._defined: dict[str, _Term] = {}
@@ -186,6 +188,7 @@ class Translator:
         elif name == "abs":
             value, size = self._choice(values[0], values[0], -values[0]), 3 * size
         elif name == "heaviside":
+            self.steps.append(values[0])
             value = self._choice(values[0], se.Integer(1), se.Integer(0))
         else:
             value = _FUNCTIONS[name](values[0])

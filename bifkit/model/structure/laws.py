@@ -12,6 +12,7 @@ import numpy as np
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.model.structure.terms import terms_of
+from bifkit.model.structure.windows import history_switches, switch_times
 from bifkit.model.system import System
 
 _CANCELLED = 1e-12
@@ -71,18 +72,29 @@ class Laws:
         lags, initial, _, _ = system.constants(p)
         amounts, sizes = initial.copy(), np.abs(initial)
         if self.integral:
-            nodes, shares = _quadrature(64 if system.model.history else 1)
             states = np.array([term.state for term in self.terms.terms])
             lag_of = np.array([term.lag for term in self.terms.terms])
             for j in np.unique(lag_of[lag_of > 0]):
-                t = lags[j] * nodes
+                t, shares = _quadrature(self._panels(p, lags, float(lags[j])))
                 past = [system.history(np.minimum(t - lag, 0), p) for lag in lags]
                 taps = np.array(past)[equations.tap_lag, :, equations.tap_state].T
                 values = self.terms.values(system.inputs(taps, p, t))[:, lag_of == j]
-                np.add.at(amounts, states[lag_of == j], lags[j] * shares @ values)
-                np.add.at(sizes, states[lag_of == j], lags[j] * shares @ np.abs(values))
+                np.add.at(amounts, states[lag_of == j], shares @ values)
+                np.add.at(sizes, states[lag_of == j], shares @ np.abs(values))
         weights = self.weights(p)
         return weights @ amounts, np.abs(weights) @ sizes
+
+    def _panels(self, p: Floats, lags: Floats, end: float) -> Floats:
+        """Breaks of [0, end] between which the terms, which read the history, are smooth."""
+        equations = self.system.equations
+        if not (self.system.model.history or equations.forced):
+            return np.array([0.0, end])
+        cycles = min(end / equations.period_field(p).min(initial=np.inf), 1e3)
+        even = np.linspace(0, end, 65 + int(16 * cycles))
+        past = history_switches(equations, p, lags.max())[:, None] + lags
+        own = switch_times(equations.clock_field, p, 0.0, end)
+        breaks = np.concatenate([even, past.ravel(), [] if own is None else own])
+        return np.unique(breaks.clip(0, end))
 
     def amounts(self, inputs: Floats) -> tuple[Floats, Floats]:
         """x + Σ lag·term for each row of `inputs`, and its derivatives by tap."""
@@ -135,11 +147,10 @@ class Laws:
         ]
 
 
-def _quadrature(panels: int) -> tuple[Floats, Floats]:
-    """Composite eight-point Gauss rule on [0, 1]."""
-    nodes, shares = _GAUSS
-    points = (np.arange(panels)[:, None] + (nodes + 1) / 2) / panels
-    return points.ravel(), np.tile(shares / (2 * panels), panels)
+def _quadrature(breaks: Floats) -> tuple[Floats, Floats]:
+    """The eight-point Gauss rule on each panel."""
+    (nodes, shares), halves = _GAUSS, np.diff(breaks)[:, None] / 2
+    return (breaks[:-1, None] + halves * (nodes + 1)).ravel(), (halves * shares).ravel()
 
 
 _GAUSS = np.polynomial.legendre.leggauss(8)

@@ -17,18 +17,24 @@ _CUT = 0.4789
 """Where an interval is split. Halves could keep in step with a periodic term."""
 
 
-def switch_times(equations: Equations, p: Floats, start: float, end: float) -> Floats | None:
+def switch_times(clock: Field, p: Floats, start: float, end: float) -> Floats | None:
     """The times in (start, end) at which a switch changes sides; None if there are too many."""
-    found = _zeros(equations, p.tobytes(), start, end)
+    found = _zeros(clock, p.tobytes(), start, end)
     return None if found is None else found[0]
 
 
-def switch_shifts(equations: Equations, p: Floats, end: float, free: list[int]) -> Floats:
+def history_switches(equations: Equations, p: Floats, longest: float) -> Floats:
+    """The times at which the history switches, as far back as the delay `longest` reads it."""
+    found = switch_times(equations.history_clock_field, p, -longest, 0.0) if longest else None
+    return np.empty(0) if found is None else found
+
+
+def switch_shifts(clock: Field, p: Floats, end: float, free: list[int]) -> Floats:
     """How each of the times in (0, end) moves with the parameters numbered `free`."""
-    found = _zeros(equations, p.tobytes(), 0.0, end)
+    found = _zeros(clock, p.tobytes(), 0.0, end)
     assert found is not None
     times, which = found
-    jacobian = equations.clock_field.jacobian([0, *(1 + index for index in free)])
+    jacobian = clock.jacobian([0, *(1 + index for index in free)])
     slopes = jacobian(_inputs(times, p))[np.arange(len(times)), which]
     with np.errstate(all="ignore"):  # A switch made of other switches has no slope of its own.
         return np.nan_to_num(-slopes[:, 1:] / slopes[:, :1], posinf=0.0, neginf=0.0)
@@ -45,11 +51,9 @@ def _inputs(times: Floats, p: Floats) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _zeros(
-    equations: Equations, key: bytes, start: float, end: float
-) -> tuple[Floats, Ints] | None:
+def _zeros(field: Field, key: bytes, start: float, end: float) -> tuple[Floats, Ints] | None:
     """The times, and the switch that changes at each."""
-    field, p = equations.clock_field, np.frombuffer(key)
+    p = np.frombuffer(key)
     if not field.size:
         return np.empty(0), np.empty(0, dtype=np.int64)
     finest = 1e-13 * max(abs(start), abs(end))
