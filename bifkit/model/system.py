@@ -143,13 +143,18 @@ class System:
                     return True
         return False
 
-    def schedule(self, p: Floats) -> Schedule:
+    def pulses(self, p: Floats) -> Schedule:
         """The pulses of one common period."""
         _, _, periods, offsets = self.constants(p)
         period = float(self.equations.period_field(p)[0]) * self._repeats
-        pulses = _schedule(period, tuple(periods.tolist()), tuple(offsets.tolist()))
+        return _schedule(period, tuple(periods.tolist()), tuple(offsets.tolist()))
+
+    def schedule(self, p: Floats) -> Schedule:
+        """The pulses and switches of one common period."""
+        pulses = self.pulses(p)
         if not self.equations.clock_field.size:
             return pulses
+        period = pulses.period
         if (switches := switch_times(self.equations.clock_field, p, 0.0, period)) is None:
             raise InputError("a term in t switches thousands of times within one period")
         gaps = np.abs(switches[:, None] - pulses.times).min(axis=1, initial=np.inf)

@@ -194,8 +194,10 @@ class Run:
         end = min(end, now + _PULSES_AT_ONCE * periods.min(initial=np.inf))
         if end <= now:
             return np.empty(0), np.empty((0, len(periods)), dtype=bool)
-        equations = self.system.equations
+        equations, whole = self.system.equations, end
         while (switches := switch_times(equations.clock_field, self._p, now, end)) is None:
+            if end - now < 1e-9 * whole:
+                raise TooStiff(f"stopped at t = {now:.6g}: a term in t switches without end")
             end = now + (end - now) / 16
         pulses, acting = pulse_times(periods, offsets, now, end)
         kinks = [self._echoes, self._from_history, switches]

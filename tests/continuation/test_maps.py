@@ -178,3 +178,8 @@ def test_a_branch_that_cannot_leave_its_start_is_incomplete():
     ).complete
     with pytest.raises(bifkit.NumericsError, match="start from slightly other values"):
         bifkit.diagram(model({"x": "x*(1 - x(t - 0.2))"}, {"x": 0.5}, True, pulses, s=0), vary)
+
+
+def test_a_pulsed_solution_that_grows_without_bound_is_left_in_good_order():
+    found = bifkit.diagram("pulse_sir", {"c": (0, 1.2)}, depth=0)
+    assert (found.branches[0].ends[0], found.complete) == ("unbounded", True)

@@ -107,3 +107,27 @@ def test_a_conserved_level_counts_every_season_and_a_short_history():
     history = {"history": {"I": "10*heaviside(t + 0.1)"}}
     brief = model({"S": "I(t - 30) - S", "I": "S - I"}, {"S": 1, "I": 0}, True, history)
     assert bifkit.roots(brief).state["S"] == pytest.approx(2 / 32)
+
+
+def seasonal(term, **parameters):
+    more = {"forcing": {"period": 1}, "equilibrium": {"x": 0}}
+    return model({"x": f"x*({term} - b - x(t - 0.3))"}, {"x": 0.5}, True, more, **parameters)
+
+
+def test_with_a_delay_a_switch_may_start_at_zero_and_pass_it():
+    subject = seasonal("heaviside(sin(2*pi*(t - phi)))*phi", phi=0, b=0.6)
+    found = bifkit.diagram(subject, {"phi": (0, 1.5)}, depth=0)
+    assert (values(found, "transcritical"), found.warnings) == (pytest.approx([1.2]), ())
+
+
+def test_with_a_delay_a_window_may_open():
+    """For a = 2 the term is cut off outside |t| < 1/3, and has the mean 2/3 + √3/π."""
+    subject = seasonal("max(0, 1 + a*cos(2*pi*t))", a=0.5, b=2 / 3 + math.sqrt(3) / math.pi)
+    found = bifkit.diagram(subject, {"a": (0, 3)}, depth=0)
+    assert (values(found, "transcritical"), found.warnings) == (pytest.approx([2], rel=1e-9), ())
+
+
+def test_a_switch_that_only_touches_zero_or_settles_on_it():
+    assert bifkit.roots(harvested(c=1, h=1)).values == pytest.approx([math.e], rel=1e-7)
+    ramp = bifkit.simulate(model({"x": "min(1, 1/(1 + exp(5 - t)))"}, {"x": 0}), 1000)
+    assert ramp.state["x"][-1] == pytest.approx(995 - math.log1p(math.exp(-5)))

@@ -178,11 +178,7 @@ def _heading_across(spectrum: Spectrum, direction: int, noise: float) -> np.ndar
     )
     # A value that sits on the boundary, as in a conservative system, has only noise for a slope.
     resting = (np.abs(now) <= noise) & (np.abs(later) <= 1e6 * noise)
-    across = (((now > noise) != (later > noise)) & ~resting).any(axis=1)
-    if spectrum.discrete and spectrum.unstable:
-        ahead = spectrum.values + direction * spectrum.slopes * _AHEAD[-1]
-        across |= (spectrum.growths > noise) & _dips(spectrum.values, ahead)
-    return np.asarray(across)
+    return np.asarray((((now > noise) != (later > noise)) & ~resting).any(axis=1))
 
 
 def _dips(start: Complexes, end: Complexes) -> Bools:
@@ -190,10 +186,9 @@ def _dips(start: Complexes, end: Complexes) -> Bools:
 
     A fast multiplier can go from above 1 to below −1 between any two samples.
     """
-    way = end - start
-    along = -(start * way.conj()).real
-    off = np.abs((start * way.conj()).imag)
-    return np.asarray((along > 0) & (along < np.abs(way) ** 2) & (off < 0.9 * np.abs(way)))
+    length = np.abs(end - start)
+    turned = -start * ((end - start) / np.where(length > 0, length, 1.0)).conj()
+    return np.asarray((turned.real > 0) & (turned.real < length) & (np.abs(turned.imag) < 0.9))
 
 
 def _twins(spectrum: Spectrum, index: int, noise: float) -> np.ndarray:

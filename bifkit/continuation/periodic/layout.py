@@ -12,9 +12,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.continuation.cycles.mesh import BrokenMesh
+from bifkit.model.structure.windows import switch_times
 from bifkit.model.system import System
 
 MARGIN = 0.15
@@ -28,7 +30,8 @@ class Layout:
     """`fractions` has the fixed breaks of each stretch between pulses, over all repeats.
 
     `echoes` has, for each stretch of one period, rows of: the pulse, how many whole periods are
-    taken off, and how often each delay is added.
+    taken off, and how often each delay is added. `switches` has, for each of them, the nearby
+    places at which a term in t switched when the layout was centred; they move like echoes.
     """
 
     system: System
@@ -36,6 +39,7 @@ class Layout:
     echoes: tuple[Ints, ...]
     share: float = 1.0
     """How much of each delay is in force."""
+    switches: tuple[Floats, ...] = ()
 
     @classmethod
     def plain(cls, system: System, p: Floats) -> Self:
@@ -85,14 +89,44 @@ class Layout:
             distinct & (low - margins < here) & (here < high + margins)
             for low, high in itertools.pairwise(edges)
         ]
-        return replace(self, echoes=tuple(rows[chosen] for chosen in near))
+        times = _switches(self.system, p)
+        switches = [
+            times[(low - MARGIN < times) & (times < high + MARGIN)]
+            for low, high in itertools.pairwise(edges)
+        ]
+        return replace(
+            self, echoes=tuple(rows[chosen] for chosen in near), switches=tuple(switches)
+        )
+
+    def switched(self, p: Floats) -> list[Floats]:
+        """Where `switches` are at `p`. One that is gone stays put, as a needless break."""
+        times, moved = _switches(self.system, p), []
+        for places in self.switches:
+            found = places
+            if len(places) and len(times):
+                nearest = times[np.abs(places[:, None] - times).argmin(axis=1)]
+                found = np.where(np.abs(nearest - places) < MARGIN, nearest, places)
+            if 0 < len(places) <= len(times):  # Close ones must not both go to the nearer.
+                runs = sliding_window_view(times, len(places))
+                misses = np.abs(runs - places).max(axis=1)
+                found = runs[misses.argmin()] if misses.min() < MARGIN else found
+            moved.append(found)
+        return moved
+
+    def alike(self, other: Self) -> bool:
+        """Whether both have the same echoes, and nearly the same switches."""
+        return all(map(np.array_equal, self.echoes, other.echoes)) and all(
+            len(a) == len(b) and np.all(np.abs(a - b) < MARGIN / 3)
+            for a, b in zip(self.switches, other.switches, strict=True)
+        )
 
     def mesh(self, p: Floats) -> tuple[BrokenMesh, float, Ints, Bools]:
         """The mesh, the whole period, the last interval of each stretch, and its pulses."""
         period, edges, fired = _edges(self.system, p)
         if len(fired) != len(self.echoes):
             raise np.linalg.LinAlgError("pulses have met or parted")
-        echoes = [self.positions(rows, p) for rows in self.echoes]
+        pairs = zip(self.echoes, self.switched(p), strict=True)
+        echoes = [np.append(self.positions(rows, p), switches) for rows, switches in pairs]
         parts = []
         for index, fractions in enumerate(self.fractions):
             lap, k = divmod(index, len(echoes))
@@ -137,8 +171,15 @@ class Layout:
 
 def _edges(system: System, p: Floats) -> tuple[float, Floats, Bools]:
     """The period, the ends of its stretches as fractions, and the pulses that end each."""
-    period, times, fired = system.schedule(p).closed()
+    period, times, fired = system.pulses(p).closed()
     return period, np.append(0.0, times / period), fired
+
+
+def _switches(system: System, p: Floats) -> Floats:
+    """Where a term in t switches, in periods, from −1/2 to 3/2."""
+    period = system.pulses(p).period
+    times = switch_times(system.equations.clock_field, p, period / 2, 5 * period / 2)
+    return np.empty(0) if times is None else times / period - 1
 
 
 def _orders(delays: int) -> list[tuple[int, ...]]:

@@ -46,7 +46,7 @@ class Periodic(SteadyProblem):
     def _use(self, layout: Layout) -> None:
         self.layout = layout = replace(layout, system=self.setting.system)
         intervals = sum(len(part) + 1 for part in layout.fractions)
-        intervals += layout.repeats * sum(map(len, layout.echoes))
+        intervals += layout.repeats * sum(map(len, layout.echoes + layout.switches))
         self._nodes = intervals * (DEGREE + 1)
         self._values = self._nodes * self.n
         self.merged = 2e-3 / layout.repeats
@@ -256,10 +256,11 @@ class Periodic(SteadyProblem):
         return size, (later - size) / 1e-6
 
     def step_limit(self, u: Floats, tangent: Floats) -> float:
-        """No echo may come from outside the margin within one step."""
+        """No echo or switch may come from outside the margin within one step."""
         rows = np.vstack(self.layout.echoes)
         here, ahead = (
-            self.layout.positions(rows, self.setting.parameters(v)) for v in (u, u + 1e-6 * tangent)
+            np.concatenate([self.layout.positions(rows, p), *self.layout.switched(p)])
+            for p in map(self.setting.parameters, (u, u + 1e-6 * tangent))
         )
         speed = np.abs(ahead - here).max(initial=0.0) / 1e-6
         return min(super().step_limit(u, tangent), 0.6 * MARGIN / (speed + 1e-9))
@@ -275,8 +276,7 @@ class Periodic(SteadyProblem):
         centred = layout.centred(found.p)
         if sum(map(len, layout.fractions)) * (DEGREE + 1) * self.n > _MOST_UNKNOWNS:
             raise NumericsError("the model is too stiff for its periodic solution to be resolved")
-        same = all(np.array_equal(a, b) for a, b in zip(centred.echoes, layout.echoes, strict=True))
-        return layout if same else centred
+        return layout if layout.alike(centred) else centred
 
     def carried(self, layout: Layout, u: Floats, vector: Floats) -> Floats:
         """`vector`, a solution or a direction at `u`, on another layout."""

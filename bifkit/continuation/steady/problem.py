@@ -164,7 +164,10 @@ class SteadyProblem(Problem):
         x, heading = u[: self.n], tangent[-len(self.axes) :] / self.setting.spans(u)
         # A large state alone is no reason: sizes may be poor. The parameters must have stalled.
         growth = np.abs(x).max() / self.sizes.max()
-        if growth > _UNBOUNDED and np.abs(heading).max() < 1e-4:
+        speed, room = np.abs(heading).max(), self.room(u)
+        # A periodic solution turns stiff on its way to a pole at a limit, so it is left sooner.
+        pole = self.kind == "pulsed" and growth > 1e3 and speed / 10 < room < 1e-3
+        if pole or (growth > _UNBOUNDED and speed < 1e-4):
             return "unbounded"
         return super().ending(u, tangent)
 

@@ -70,7 +70,8 @@ def _zeros(field: Field, key: bytes, start: float, end: float) -> tuple[Floats, 
         reach = 2 * np.maximum(np.abs(guesses).max(axis=0) + curving, np.abs(rises))
         near = np.minimum(np.abs(values[:-1]), np.abs(values[1:])) < reach
         bent = np.maximum(np.abs(guesses - rises).max(axis=0), curving) > 0.3 * np.abs(rises)
-        unclear = (near & bent & (widths > finest)).any(axis=1)
+        rounding = (rises == 0) | (reach < 1e-15 * np.abs(values).max(axis=0))
+        unclear = (near & bent & ~rounding & (widths > finest)).any(axis=1)
         if not unclear.any():
             break
         if len(times) > _MOST_INTERVALS:

@@ -143,7 +143,12 @@ class Evidence:
         end is found only by passing it. The rates of a population do not pass zero.
         """
         name, low, high = survey.name, survey.low, survey.high
-        spans = self.widening(name)
+        spans, problem = self.widening(name), self.choice.problem
+        # Periodic solutions are slow to follow, so there must be a sign of something out there.
+        twins = any(((x == 0) == problem.zero).all() for x in self.choice.others)
+        signs = twins or call.index > 1 or survey.critical_at(low) or survey.critical_at(high)
+        if problem.kind == "pulsed" and not signs:
+            return
         for bottom, top in spans if survey.of_cycles(call.name) else spans[:1]:
             least = min(bottom, low - (high - low) if limited else low, -top, -high)
             if self.model.nonnegative and min(bottom, low) >= 0:
