@@ -17,9 +17,10 @@ from bifkit.model.model import Model, constant, interval
 from bifkit.results.check import Check, Crosscheck, Verdict
 from bifkit.settings import TOLERANCES
 from bifkit.studies.claims.causes import cause_of
-from bifkit.studies.claims.evidence import Evidence, Range, Unsettled
+from bifkit.studies.claims.evidence import Evidence, Unsettled
 from bifkit.studies.claims.judge import Ruling, judge
 from bifkit.studies.claims.language import POINTS, Call, Statement, read_statement
+from bifkit.studies.claims.scope import Range
 from bifkit.studies.common import ModelLike, announced, progress
 
 if TYPE_CHECKING:

@@ -9,8 +9,9 @@ from bifkit.model import ranges
 from bifkit.results.formula import Interval
 from bifkit.results.wording import listing, number
 from bifkit.settings import TOLERANCES
-from bifkit.studies.claims.evidence import Evidence, Range, Unsettled
+from bifkit.studies.claims.evidence import Evidence, Unsettled
 from bifkit.studies.claims.language import Quantity, Statement
+from bifkit.studies.claims.scope import Range
 from bifkit.studies.claims.survey import Survey
 from bifkit.studies.claims.values import NoSuchPoint, Value, value_of
 

@@ -4,8 +4,9 @@ from functools import cache
 
 from bifkit.analytic.proofs.statements import Proof, prove_hopf, prove_no_crossing, prove_value
 from bifkit.errors import NumericsError
-from bifkit.studies.claims.evidence import Evidence, Range
+from bifkit.studies.claims.evidence import Evidence
 from bifkit.studies.claims.language import Call, Statement
+from bifkit.studies.claims.scope import Range
 
 _NOTHING = Proof(
     "not proved: proofs cover Hopf points, stability for all delays, and steady values"

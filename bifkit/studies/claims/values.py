@@ -7,8 +7,9 @@ import numpy as np
 
 from bifkit.model.language.algebra import Expr, evaluate
 from bifkit.model.model import symbolic
-from bifkit.studies.claims.evidence import Evidence, Range, Search, Unsettled
+from bifkit.studies.claims.evidence import Evidence, Search, Unsettled
 from bifkit.studies.claims.language import Call, Quantity
+from bifkit.studies.claims.scope import Range
 
 _ACCURACY = 1e-10
 """The relative accuracy to which a state or a special point is taken to be known."""

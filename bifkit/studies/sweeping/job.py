@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from bifkit.arrays import Bools, Floats, Ints
 from bifkit.model.language.text import error_at, placed, quoted
 from bifkit.model.model import Model, interval
-from bifkit.studies.claims.evidence import Range
 from bifkit.studies.claims.language import Statement, read_statement
+from bifkit.studies.claims.scope import Range
 
 ERROR, WARNING = -2, -1
 """The last two columns of `Answers.notes`."""

@@ -1,0 +1,126 @@
+"""Over which ranges of a parameter a special point is sought, and what lies beyond them."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+from bifkit.analytic.thresholds import Thresholds
+from bifkit.continuation.choosing.choice import Choice, choose
+from bifkit.model import ranges
+from bifkit.model.model import Model
+from bifkit.model.system import System
+from bifkit.results.wording import number
+from bifkit.studies.claims.language import Call
+from bifkit.studies.claims.survey import Survey
+
+Range = tuple[float, float]
+
+_WIDENINGS = 2
+_WIDER = 8
+ENDS = "the branch ends within that range"
+
+
+class Scope:
+    """One model's analysed state, and the surveys made of its branch."""
+
+    _cheap = False
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._surveys: dict[tuple[str, Range], Survey] = {}
+
+    @cached_property
+    def choice(self) -> Choice:
+        """The analysed steady state."""
+        return choose(System(self.model))
+
+    def survey(self, name: str, limits: Range) -> Survey:
+        """The analysed branch over a range."""
+        if (name, limits) not in self._surveys:
+            self._surveys[name, limits] = Survey(self.choice, name, *limits, cheap=self._cheap)
+        return self._surveys[name, limits]
+
+    def widening(self, name: str, reach: float = 0.0) -> list[Range]:
+        """Ever wider ranges in which to search, all of which go past `reach`."""
+        own = self.model.parameters[name]
+        low, high = ranges.default_range(self.model, name)
+        far = max(high, -low, abs(own))
+        while far < 1.05 * abs(reach):
+            far *= 2
+        sides = [far * _WIDER**k for k in range(_WIDENINGS + 1)]
+        spans = [ranges.meaningful(self.model, name, -s if own < 0 else 0.0, s) for s in sides]
+        return list(dict.fromkeys(spans))
+
+    def _from_outside(self, survey: Survey, call: Call, *, limited: bool) -> Iterator[Survey]:
+        """Surveys of the same range that follow the branch beyond it.
+
+        A branch may fold back into the range, or be born outside it, and a point exactly at its
+        end is found only by passing it. The rates of a population do not pass zero.
+        """
+        name, low, high = survey.name, survey.low, survey.high
+        spans, problem = self.widening(name), self.choice.problem
+        # Periodic solutions are slow to follow, so there must be a sign of something out there.
+        twins = any(((x == 0) == problem.zero).all() for x in self.choice.others)
+        signs = twins or call.index > 1 or survey.critical_at(low) or survey.critical_at(high)
+        if problem.kind == "pulsed" and not signs:
+            return
+        for bottom, top in spans if survey.of_cycles(call.name) else spans[:1]:
+            least = min(bottom, low - (high - low) if limited else low, -top, -high)
+            if self.model.nonnegative and min(bottom, low) >= 0:
+                least = 0.0
+            most = max(top, high + (high - low) * limited)
+            traced = ranges.meaningful(self.model, name, least, most)
+            if traced[0] < low or traced[1] > high:
+                yield (wider := survey.from_outside((min(traced[0], low), max(traced[1], high))))
+                if survey.of_cycles(call.name) and wider.cycles_cover():
+                    return
+
+    def _spans(self, call: Call, reach: float) -> list[Range]:
+        """The ranges to try in turn. For a negative parameter a wider one may hold a lower point.
+
+        Where each wider one does, no point is the least, and the model's own range comes first.
+        """
+        name, spans = call.parameter, self.widening(call.parameter, reach)
+        if self.survey(name, spans[0]).of_cycles(call.name):
+            # Cycles cost too much to be sought far and wide.
+            found = (k for k, span in enumerate(spans) if self.survey(name, span).cycles)
+            return spans[: next(found, len(spans)) + 1]
+        if self.model.parameters[name] >= 0:
+            return spans
+        firsts = [self.survey(name, span).by_continuation(call.name, 1).point for span in spans]
+        values = [float(number(point.value, 7)) if point else math.inf for point in firsts]
+        if len(values) > 1 and values[-1] < values[-2] < math.inf:
+            return [*self.widening(name), *spans]
+        return spans[values.index(min(values)) :]
+
+    def _reaching(self, survey: Survey, formula: Thresholds, index: int) -> Survey:
+        """The survey, widened at once if the formula route knows that the point lies beyond it."""
+        if not (formula.constant and formula.crossings):
+            return survey
+        high = survey.high
+        while True:
+            wider = self.survey(survey.name, (survey.low, high))
+            answer = wider.by_formula("hopf", index)
+            if answer.point or answer.missing:
+                return wider
+            high *= 2
+
+
+def nowhere_beyond(survey: Survey, call: Call) -> str:
+    """Why a point that is not in the survey's range is not beyond it either."""
+    formula, system = survey.formula, survey.choice.problem.setting.system
+    if call.name == "hopf" and system.periodic:
+        return "a pulsed solution has flips and torus points, not Hopf points"
+    if survey.of_cycles(call.name):
+        barren = not survey.cycles and nowhere_beyond(survey, Call("hopf", call.parameter))
+        return f"no cycle is born on it, as {barren}" if barren else ""
+    if survey.low > 0 and not system.periodic:
+        return ""
+    if isinstance(formula, Thresholds) and formula.constant:
+        if call.name != "hopf":
+            return f"the equilibrium and its real roots' signs do not depend on {survey.name}"
+        if not formula.crossings:
+            return f"no root can cross the imaginary axis at any {survey.name}"
+    if survey.ends_inside() and survey.low == 0 and not (call.name == "flip" and call.index > 1):
+        return ENDS
+    return ""
