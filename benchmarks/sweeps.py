@@ -10,7 +10,7 @@ import bifkit
 from benchmarks.clock import best, once
 from benchmarks.rows import Row, Side, Target, Timing, absolute, relative
 
-_SLOW_ROWS = 700
+_SLOW_ROWS = 1600
 """About a minute of work for one worker."""
 
 
