@@ -62,7 +62,7 @@ def _script(reduced: Reduced) -> str:
         pulses.append(
             f"({write(period)}, {write(offset)}, lambda {', '.join(states)}: [{increments}]),"
         )
-    laps = system.schedule(system.p).period / system.constants(system.p).periods[0] if pulses else 0
+    laps = system.pulses(system.p).period / system.constants(system.p).periods[0] if pulses else 0
     return source.fill(
         "pycont.txt",
         heading=write.heading("#", "PyCont"),

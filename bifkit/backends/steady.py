@@ -90,9 +90,7 @@ class Reduced:
     def _period(self, row: Row) -> float | None:
         system = self.system
         return (
-            system.schedule(system.at([row["value"]])).period
-            if system.pulsed
-            else row.get("period")
+            system.pulses(system.at([row["value"]])).period if system.pulsed else row.get("period")
         )
 
     def _inside(self, rows: list[Row]) -> list[Row]:

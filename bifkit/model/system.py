@@ -158,12 +158,8 @@ class System:
         if (switches := switch_times(self.equations.clock_field, p, 0.0, period)) is None:
             raise InputError("a term in t switches thousands of times within one period")
         gaps = np.abs(switches[:, None] - pulses.times).min(axis=1, initial=np.inf)
-        times = np.append(pulses.times, switches[gaps > 1e-12 * period])
-        fired, order = (
-            np.pad(pulses.fired, ((0, len(times) - len(pulses.times)), (0, 0))),
-            times.argsort(),
-        )
-        return Schedule(period, times[order], fired[order])
+        others = switches[gaps > 1e-12 * period]
+        return Schedule(period, *with_stops(pulses.times, pulses.fired, others))
 
     @cached_property
     def _repeats(self) -> int:
@@ -215,6 +211,14 @@ class System:
 @lru_cache(maxsize=16)
 def _schedule(period: float, periods: tuple[float, ...], offsets: tuple[float, ...]) -> Schedule:
     return Schedule(period, *pulse_times(np.array(periods), np.array(offsets), 0.0, period))
+
+
+def with_stops(times: Floats, fired: Bools, others: Floats) -> tuple[Floats, Bools]:
+    """Times and the pulses that act at each, in order with `others`, at which none does."""
+    stops = np.concatenate([times, others])
+    idle = np.zeros((len(others), fired.shape[1]), dtype=bool)
+    order = np.argsort(stops)
+    return stops[order], np.vstack([fired, idle])[order]
 
 
 def pulse_times(periods: Floats, offsets: Floats, start: float, end: float) -> tuple[Floats, Bools]:

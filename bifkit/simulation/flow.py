@@ -190,7 +190,7 @@ class PoincareMap:
         _, _, periods, offsets = self.system.constants(p)
         slopes, field = self.system.constant_slopes(p), self.system.equations.period_field
         moves = np.outer(times, field.jacobian(self.system.free)(p)[0] / field(p)[0])
-        clock, period = self.system.equations.clock_field, self.system.schedule(p).period
+        clock, period = self.system.equations.clock_field, self.system.pulses(p).period
         switches = switch_times(clock, p, 0.0, period)
         if switches is not None and len(switches):
             laps, within = np.divmod(times, period)

@@ -62,7 +62,8 @@ def growth_rate(simulate: Simulator, experiment: Experiment, noise: float) -> fl
             break
     # Keep the part that is neither large enough to be nonlinear nor small enough to be noise.
     signal = np.array(rows)
-    for last in np.flatnonzero(np.abs(signal).max(axis=1) > min(1e5 * size, 0.1))[:1]:
+    if (escaped := np.abs(signal).max(axis=1) > min(1e5 * size, 0.1)).any():
+        last = int(np.argmax(escaped))
         if last < 7:  # Too fast to be fitted, and plainly growing.
             return float(np.log(np.abs(signal[last]).max() / size) / (interval * (last + 1)))
         signal = signal[:last]

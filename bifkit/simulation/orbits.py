@@ -14,7 +14,7 @@ from bifkit.model.equations import Equations
 from bifkit.model.language.algebra import TIME, Expr
 from bifkit.model.structure.absence import Absence
 from bifkit.model.structure.laws import Laws
-from bifkit.model.system import System
+from bifkit.model.system import System, with_stops
 from bifkit.simulation import stepping
 from bifkit.simulation.run import TINY, echoes, new_work, no_output, sized_tolerances
 from bifkit.simulation.stepping import DONE, PIECES, STEPS, STOP, Functions, Output, Work, advance
@@ -151,9 +151,7 @@ class Orbits:
             times[fired.any(axis=1), None] + echoes(self.system.constants(p).lags)
         ).ravel() % period
         later = np.sort(later[np.abs(later[:, None] - [0, *times]).min(axis=1) > 1e-9 * period])
-        stops = np.append(times, later[np.diff(later, prepend=0) > 1e-9 * period])
-        order = np.argsort(stops)
-        return stops[order], np.pad(fired, ((0, len(stops) - len(times)), (0, 0)))[order]
+        return with_stops(times, fired, later[np.diff(later, prepend=0) > 1e-9 * period])
 
     def _projection(self, p: Floats) -> Floats:
         """Removes from a disturbance any change in a conserved total, whose exponent is zero."""
@@ -226,7 +224,7 @@ class Orbits:
             return Orbit(
                 [np.empty(0)] * n, math.nan, np.zeros(n), f"{reason} by t = {work.clock[0]:.6g}"
             )
-        growth /= laps[2] - laps[1]
+        growth = math.nan if equations.step_field.size else growth / (laps[2] - laps[1])
         if growth < _SUNK:
             # The disturbance sank below its tolerance within each window: follow it more closely.
             work.atol[n:], work.counts[STEPS] = 1e-180 * sizes, 0
@@ -236,7 +234,7 @@ class Orbits:
                 functions, work, nothing, stops, fired, more, ends[:0], sizes, projection, scratch
             )[1]
             growth = growth / 12 if growth / 12 > _LOST else math.nan
-        lyapunov = math.nan if equations.step_field.size else growth / stops[-1]
+        lyapunov = growth / stops[-1]
         if not self._window:
             return Orbit(list(ends.T), lyapunov, ends.min(axis=0))
         # A state that comes to rest has no maxima, and is given by its last value.

@@ -7,7 +7,7 @@ from bifkit.errors import InputError, NumericsError
 from bifkit.model.structure.absence import Absence
 from bifkit.model.structure.sizes import typical_sizes
 from bifkit.model.structure.windows import history_switches, switch_times
-from bifkit.model.system import System, pulse_times
+from bifkit.model.system import System, pulse_times, with_stops
 from bifkit.settings import LIMITS
 from bifkit.simulation import stepping
 from bifkit.simulation.stepping import Functions, Output, Work
@@ -212,10 +212,7 @@ class Run:
         if len(pulses):
             after = np.searchsorted(pulses, others * (1 - 1e-13)).clip(max=len(pulses) - 1)
             others = others[np.abs(pulses[after] - others) > 1e-13 * others]
-        stops = np.concatenate([pulses, others])
-        fired = np.vstack([acting, np.zeros((len(others), len(periods)), dtype=bool)])
-        order = np.argsort(stops)
-        return stops[order], fired[order]
+        return with_stops(pulses, acting, others)
 
 
 def _apart(times: Floats) -> Floats:
@@ -233,8 +230,7 @@ def echoes(lags: Floats) -> Floats:
     positive = np.unique(lags[lags > 0])
     found = level = positive
     for _ in range(_ORDER - 1):
-        level = np.sort((level[:, None] + positive).ravel())
-        level = _apart(level)
+        level = _apart(np.sort((level[:, None] + positive).ravel()))
         if len(found) + len(level) > _MOST_ECHOES:
             break
         found = np.concatenate([found, level])

@@ -66,7 +66,7 @@ def attractor(
         interrupted = True
     finally:
         pool.shutdown(cancel_futures=True)
-    periods = [] if window else [system.schedule(system.at([v])).period for v in grid[[0, -1]]]
+    periods = [] if window else [system.pulses(system.at([v])).period for v in grid[[0, -1]]]
     limits = (float(grid[0]), float(grid[-1]))
     return announced(
         Attractor(
@@ -135,8 +135,8 @@ def _warnings(system: System, grid: Floats, orbits: list[Orbit]) -> Iterator[str
             f"{len(failed)} values have no result; at the first, {name} = {value:.6g}, "
             f"the solution {failure}."
         )
-    for value in [v for v, orbit in zip(grid, orbits, strict=False) if not orbit.settled][:1]:
-        yield f"At {name} = {value:.6g} a state was still drifting at the end; raise transient."
+    if late := [value for value, orbit in zip(grid, orbits, strict=False) if not orbit.settled]:
+        yield f"At {name} = {late[0]:.6g} a state was still drifting at the end; raise transient."
     if system.equations.step_field.size:
         yield "There is no Lyapunov exponent, since a heaviside of a state makes a rate jump."
     if Laws(system).integral:

@@ -85,7 +85,7 @@ def test_an_orbit_table_tells_chaos_and_a_slow_transient_from_a_period(capsys, t
 
 
 def stem_cells():
-    """Mackey's model, with the values of De Souza and Humphries."""
+    """Resting stem cells that return, doubled, after a cell cycle of length τ."""
     now, then = (f"8*{Q}/(1 + ({Q}/0.08086)^2)" for Q in ("Q", "Q(t - tau)"))
     rate = f"-0.022*Q - {now} + 2*exp(-0.1*tau)*{then}"
     return model({"Q": rate}, {"Q": 1.1}, True, tau=5.74)

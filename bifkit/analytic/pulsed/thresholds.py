@@ -63,7 +63,7 @@ def pulsed_thresholds(
 
 class _Reader:
     def __init__(self, system: System, derivation: Derivation, limits: tuple[float, float]) -> None:
-        self.system, self.derivation, self.low = system, derivation, limits[0]
+        self.system, self.derivation = system, derivation
         equations, model = system.equations, system.model
         self.free = equations.parameters[system.free[0]]._sympy_()
         timing = [e._sympy_() for e in (*equations.periods, *equations.offsets)]
@@ -224,7 +224,12 @@ class _Reader:
             at = float(brentq(lambda v: function(v)[0], a, b, xtol=1e-300, rtol=1e-15, disp=False))
             there, sizes = function(at), np.abs(ends).max(axis=0)
             allowed = not self.system.model.nonnegative or np.all(there[1:] >= -1e-9 * sizes[1:])
-            if abs(there[0]) <= 1e-6 * sizes[0] and allowed and at > self.low and self.holds(at):
+            if (
+                abs(there[0]) <= 1e-6 * sizes[0]
+                and allowed
+                and at > self._grid[0]
+                and self.holds(at)
+            ):
                 found.append(at)
         return found
 

@@ -76,7 +76,7 @@ def settled_points(problem: SteadyProblem) -> Starts:
     system = problem.setting.system
     run, states = Run(system, system.p, 1e-6, undelayed=True), []
     if system.periodic:
-        times = system.schedule(system.p).period * 2.0 ** np.arange(9)
+        times = system.pulses(system.p).period * 2.0 ** np.arange(9)
     else:
         rates = np.abs(np.nan_to_num(system.matrices(run.y, system.p), posinf=0, neginf=0))
         times = 4.0 ** np.arange(14) / ((rates * problem.sizes / problem.sizes[:, None]).max() or 1)

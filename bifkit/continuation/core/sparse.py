@@ -22,8 +22,7 @@ class Sparse(NamedTuple):
     def dense(self, unknowns: int) -> tuple[Floats, Floats]:
         """The residual and the Jacobian as a full matrix."""
         shape = len(self.residual), unknowns
-        flat = np.bincount(self.rows * unknowns + self.columns, self.values, shape[0] * unknowns)
-        return self.residual, flat.reshape(shape).astype(float)
+        return self.residual, _summed(self.rows, self.columns, self.values, shape).astype(float)
 
     def bordered(self, scale: Floats, borders: Floats, defects: Floats) -> tuple[Floats, Floats]:
         """Newton's step and the tangents, as in `Problem.bordered`."""
@@ -43,6 +42,11 @@ class Sparse(NamedTuple):
         return solved[0], solved[1:]
 
 
+def _summed(rows: Ints, columns: Ints, values: Floats, shape: tuple[int, int]) -> np.ndarray:
+    """The full matrix with these entries."""
+    return np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1]).reshape(shape)
+
+
 def joined(parts: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray]:
     """Blocks of entries, each a few arrays that broadcast together, as flat arrays."""
     flat = [[a.ravel() for a in np.broadcast_arrays(*part)] for part in parts]
@@ -56,7 +60,7 @@ def factorised(rows: Ints, columns: Ints, values: Floats, size: int) -> Callable
     if not np.isfinite(values).all():
         raise np.linalg.LinAlgError("the matrix is not finite")
     if size <= _DENSE_UP_TO:
-        matrix = np.bincount(columns * size + rows, values, size * size).reshape(size, size).T
+        matrix = _summed(columns, rows, values, (size, size)).T  # In LAPACK's order.
         factors, pivots, singular = linalg.lapack.dgetrf(matrix, overwrite_a=True)
         if singular:
             raise np.linalg.LinAlgError("the matrix is singular")
@@ -72,8 +76,7 @@ def factorised(rows: Ints, columns: Ints, values: Floats, size: int) -> Callable
 def null_vectors(rows: Ints, columns: Ints, values: Floats, size: int) -> tuple[Floats, Floats]:
     """Unit left and right null vectors of a singular matrix whose rows are of size 1."""
     if size <= _DENSE_UP_TO:
-        matrix = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
-        left, _, right = np.linalg.svd(matrix)
+        left, _, right = np.linalg.svd(_summed(rows, columns, values, (size, size)))
         return left[:, -1], right[-1]
     # Inverse iteration. The small shift keeps a pivot from being exactly zero.
     diagonal = np.arange(size)

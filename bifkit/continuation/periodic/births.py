@@ -21,7 +21,7 @@ def from_undelayed(
     """The solution that the fixed point `x` of the map without delays becomes as they grow."""
     system, p = setting.system, setting.system.p
     problem = Periodic(setting, sizes, zero, Layout.plain(system, p))
-    period = system.schedule(p).period
+    period = system.pulses(p).period
     try:
         for _ in range(6):
             times = period * problem.layout.node_times(p)

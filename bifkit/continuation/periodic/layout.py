@@ -100,6 +100,8 @@ class Layout:
 
     def switched(self, p: Floats) -> list[Floats]:
         """Where `switches` are at `p`. One that is gone stays put, as a needless break."""
+        if not any(map(len, self.switches)):
+            return list(self.switches)
         times, moved = _switches(self.system, p), []
         for places in self.switches:
             found = places

@@ -101,7 +101,7 @@ class FixedPoints(SteadyProblem):
         return self._extremes[key]
 
     def _period(self, p: Floats) -> float:
-        return self.repeats * self.setting.system.schedule(p).period
+        return self.repeats * self.setting.system.pulses(p).period
 
     def lowest(self, u: Floats) -> Floats:
         # A state that decays to nothing between pulses dips below zero by the integration error.

@@ -164,9 +164,9 @@ class SteadyProblem(Problem):
         x, heading = u[: self.n], tangent[-len(self.axes) :] / self.setting.spans(u)
         # A large state alone is no reason: sizes may be poor. The parameters must have stalled.
         growth = np.abs(x).max() / self.sizes.max()
-        speed, room = np.abs(heading).max(), self.room(u)
+        speed = np.abs(heading).max()
         # A periodic solution turns stiff on its way to a pole at a limit, so it is left sooner.
-        pole = self.kind == "pulsed" and growth > 1e3 and speed / 10 < room < 1e-3
+        pole = self.kind == "pulsed" and growth > 1e3 and speed / 10 < self.room(u) < 1e-3
         if pole or (growth > _UNBOUNDED and speed < 1e-4):
             return "unbounded"
         return super().ending(u, tangent)

@@ -19,6 +19,8 @@ _CUT = 0.4789
 
 def switch_times(clock: Field, p: Floats, start: float, end: float) -> Floats | None:
     """The times in (start, end) at which a switch changes sides; None if there are too many."""
+    if not clock.size:
+        return np.empty(0)
     found = _zeros(clock, p.tobytes(), start, end)
     return None if found is None else found[0]
 
@@ -54,8 +56,6 @@ def _inputs(times: Floats, p: Floats) -> Floats:
 def _zeros(field: Field, key: bytes, start: float, end: float) -> tuple[Floats, Ints] | None:
     """The times, and the switch that changes at each."""
     p = np.frombuffer(key)
-    if not field.size:
-        return np.empty(0), np.empty(0, dtype=np.int64)
     finest = 1e-13 * max(abs(start), abs(end))
     times = start + (end - start) * np.linspace(0, 1, 41) ** 1.13
     while True:

@@ -54,13 +54,15 @@ def _cut_off_poles(result: Diagram, ax: Axes, name: str) -> None:
     ((parameter, (low, high)),) = result.settings["vary"].items()
     ends = ((branch, end) for branch in result.branches for end in (0, -1))
     poles = [b.parameters[parameter][end] for b, end in ends if b.ends[end] == "unbounded"]
+    if not poles:
+        return
     heights = [_height(result, point, name) for point in result.points]
-    for branch in result.branches if poles else ():
+    for branch in result.branches:
         clear = (
             np.abs(branch.parameters[parameter][:, None] - poles).min(axis=1) > (high - low) / 50
         )
         heights += [height for values in _curves(branch, name) for height in values[clear]]
-    if poles and heights and 0 < (width := np.ptp(heights)) < np.ptp(ax.get_ylim()) / 10:
+    if heights and 0 < (width := np.ptp(heights)) < np.ptp(ax.get_ylim()) / 10:
         ax.set_ylim(min(heights) - 0.12 * width, max(heights) + 0.12 * width)
 
 

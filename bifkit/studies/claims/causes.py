@@ -11,6 +11,7 @@ from bifkit.results.wording import assignments, number
 from bifkit.studies.claims.evidence import Evidence
 from bifkit.studies.claims.judge import Ruling
 from bifkit.studies.claims.language import POINTS, Call, Statement
+from bifkit.studies.claims.scope import Scope
 
 _FEWEST_DIGITS = 3
 _LIKELIEST_ACCIDENT = 0.05
@@ -62,7 +63,7 @@ def _elsewhere(evidence: Evidence, call: Call, claimed: float) -> Iterator[Slip]
         for value in places(survey.nodes(limb)):
             yield Slip("other_branch", value, "a fold of the cycles")
     for state in evidence.choice.summary["others"][:_MOST_OTHERS]:
-        other = Evidence(evidence.model.replace(equilibrium=state), {})
+        other = Scope(evidence.model.replace(equilibrium=state))
         how = f"that point on another steady state ({assignments(state, 6)})"
         with contextlib.suppress(BifkitError):
             for value in places(other.survey(call.parameter, span).nodes()):

@@ -59,11 +59,10 @@ class Scope:
         """
         name, low, high = survey.name, survey.low, survey.high
         spans, problem = self.widening(name), self.choice.problem
-        # Periodic solutions are slow to follow, so there must be a sign of something out there.
-        twins = any(((x == 0) == problem.zero).all() for x in self.choice.others)
-        signs = twins or call.index > 1 or survey.critical_at(low) or survey.critical_at(high)
-        if problem.kind == "pulsed" and not signs:
-            return
+        if problem.kind == "pulsed":  # Slow to follow, so there must be a sign of something there.
+            twins = any(((x == 0) == problem.zero).all() for x in self.choice.others)
+            if not (twins or call.index > 1 or survey.critical_at(low) or survey.critical_at(high)):
+                return
         for bottom, top in spans if survey.of_cycles(call.name) else spans[:1]:
             least = min(bottom, low - (high - low) if limited else low, -top, -high)
             if self.model.nonnegative and min(bottom, low) >= 0:

@@ -58,14 +58,16 @@ class Survey:
         self.model, self.traced = choice.model, (low, high)
         """The range over which the branch is followed."""
         self._by_tool: dict[str, Continuation] = {}
+        self._outside: dict[tuple[float, float], Survey] = {}
 
     def from_outside(self, traced: tuple[float, float]) -> "Survey":
         """The same range, with the branch followed over the wider `traced`."""
-        wider = copy.copy(self)
-        vars(wider).pop("tree", None)
-        vars(wider).pop("cycles", None)
-        wider.traced = traced
-        return wider
+        if traced not in self._outside:
+            self._outside[traced] = wider = copy.copy(self)
+            vars(wider).pop("tree", None)
+            vars(wider).pop("cycles", None)
+            wider.traced = traced
+        return self._outside[traced]
 
     def critical_at(self, end: float) -> bool:
         """Whether there may be a special point exactly at an end of the range."""
@@ -188,13 +190,15 @@ class Survey:
         assert isinstance(self.tree, Tree)
         nodes = [node for limb in self.cycles for node in self.nodes(limb) if node.kind == kind]
         nodes.sort(key=lambda node: float(node.solution.parameters[0]))
-        if index > len(nodes) and self.tree.failures:
+        if index <= len(nodes):
+            return self._answer(nodes[index - 1], 0, *self.cycles)
+        if self.tree.failures:
             return Answer(missing=f"not all cycles could be followed ({self.tree.failures[0][1]})")
-        if index > len(nodes) and any(n.kind == "hopf" and not n.spent for n in self.nodes()):
+        if any(node.kind == "hopf" and not node.spent for node in self.nodes()):
             return Answer(missing="cycles born at an unstable state are not followed")
-        if index > len(nodes) and not self.cycles_cover():
+        if not self.cycles_cover():
             return Answer(missing="the state is unstable at values that no traced cycle reaches")
-        return self._answer(nodes[index - 1] if index <= len(nodes) else None, 0, *self.cycles)
+        return self._answer(None, 0, *self.cycles)
 
     def _answer(self, node: Node | None, *limbs: int) -> Answer:
         value = float(node.solution.parameters[0]) if node else self.high
