@@ -21,6 +21,8 @@ from bifkit.model import Logarithmic, System
 from bifkit.results.diagram import Samples
 from bifkit.settings import TOLERANCES
 
+_Outcome = tuple[Run, str | None, bool]  # A run, why it ended early, and whether by Ctrl-C.
+
 
 class Native(protocol.Backend):
     """The default back end."""
@@ -32,16 +34,13 @@ class Native(protocol.Backend):
     def simulate(self, request: SimulationRequest) -> Trajectory:
         system = System(request.model)
         atol = None if request.atol is None else np.full(system.n, max(request.atol, NO_TOLERANCE))
-        run, error = _run(system, request, atol)
+        run, error, interrupted = _run(system, request, atol)
         found = Trajectory(run.samples, error, run.extremes[0])
-        if atol is not None or "interrupted" in (error or "") or run.extremes.min() > UNDERFLOW:
-            return found
-        # A population may have fallen out of the range of a float.
-        logarithmic = Logarithmic(system, system.p)
-        if not (logarithmic.logs & (run.extremes[0] < UNDERFLOW)).any():
+        sunk = (run.extremes[0] < UNDERFLOW) & (atol is None and not interrupted)
+        if not (logarithmic := Logarithmic.rescuing(system, system.p, sunk)):
             return found
         atol = sized_tolerances(system, system.p, system.initial(system.p), request.rtol)
-        again, error = _run(logarithmic, request, np.where(logarithmic.logs, request.rtol, atol))
+        again, error, _ = _run(logarithmic, request, np.where(logarithmic.logs, request.rtol, atol))
         if error and again.t <= run.t:
             return found
         states, least = map(logarithmic.states, (again.samples, again.extremes[0]))
@@ -77,15 +76,15 @@ class Native(protocol.Backend):
         return Continuation(branches, points, said, {}, samples, interrupted, cascades, failed)
 
 
-def _run(system: System, request: SimulationRequest, atol: Floats | None) -> tuple[Run, str | None]:
+def _run(system: System, request: SimulationRequest, atol: Floats | None) -> _Outcome:
     run = Run(system, system.p, request.rtol, atol)
     try:
         run.sample(request.times)
     except Stalled as failure:
-        return run, str(failure)
+        return run, str(failure), False
     except KeyboardInterrupt:
-        return run, f"interrupted at t = {run.t:.6g}"
-    return run, None
+        return run, f"interrupted at t = {run.t:.6g}", True
+    return run, None, False
 
 
 def _resumed(

@@ -12,6 +12,17 @@ from bifkit.errors import BackendError, InputError
 if TYPE_CHECKING:
     from bifkit.model import Model
 
+
+def _native_only(context: typer.Context, backend: str) -> str:
+    """Refuse, by name, any other back end for a command that only bifkit's own engine does."""
+    if backend == "native":
+        return backend
+    from bifkit.backends.registry import find
+
+    name, command = find(backend).name, context.info_name
+    raise BackendError(f"the back end {name} cannot do {command}; only native can")
+
+
 ModelName = Annotated[
     str,
     typer.Argument(
@@ -47,7 +58,7 @@ Range = Annotated[
 Backend = Annotated[
     str, typer.Option(metavar="NAME", help="The tool that does the work; see bifkit backends.")
 ]
-Native = Annotated[str, typer.Option("--backend", metavar="NAME", hidden=True)]
+Native = Annotated[str, typer.Option("--backend", hidden=True, callback=_native_only)]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the figure (.png, .svg or .pdf).")
@@ -83,15 +94,6 @@ def spelled(name: str, model: "Model", items: list[str] | None) -> list[str]:
 def is_saved(name: str) -> bool:
     """Whether MODEL names a saved result, which stands for the model in it."""
     return Path(name).suffix.lower() == ".json"
-
-
-def native_only(backend: str, command: str) -> None:
-    """Refuse, by name, any other back end for a command that only bifkit's own engine does."""
-    if backend != "native":
-        from bifkit.backends.registry import find
-
-        message = f"the back end {find(backend).name} cannot do {command}; only native can"
-        raise BackendError(message)
 
 
 def ends_from(text: str | None) -> list[str] | None:

@@ -23,6 +23,7 @@ _TRIALS = 4
 _ESCAPED = 1e5  # A disturbance that has grown so many times is nonlinear.
 _LINEAR = 1e3  # One that has grown less than this can be fitted.
 _FAINT = 1e-4  # A mode or a change this small beside the largest is not resolved.
+_PUSHES = 1e-8, 1e-10, 1e-30  # Of an absent state: a push, a check of it, and the last resort.
 
 
 class Experiment(NamedTuple):
@@ -104,9 +105,9 @@ def growth_of_map(simulate: Simulator, experiment: Experiment, noise: float) -> 
 
     def from_zero(i: int) -> Floats:
         """A tiny push is lost in |x + 1| − |x − 1|, and a larger one may grow too far."""
-        larger, smaller = (column(i, share) for share in (1e-8, 1e-10))
+        larger, smaller = (column(i, share) for share in _PUSHES[:2])
         gaps, reach = (np.abs(v / sizes)[state == 0].max() for v in (larger - smaller, larger))
-        return larger if gaps <= _FAINT * reach else column(i, 1e-30)
+        return larger if gaps <= _FAINT * reach else column(i, _PUSHES[2])
 
     columns = [column(i, noise ** (1 / 3)) if x else from_zero(i) for i, x in enumerate(state)]
     return math.log(max(np.abs(np.linalg.eigvals(np.array(columns))).max(), TINY)) / interval

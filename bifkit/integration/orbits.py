@@ -35,11 +35,13 @@ class Orbit(NamedTuple):
     least: Floats
     failure: str | None = None
     settled: bool = True
+    negative: bool = False
+    """Whether the run failed with a population below zero."""
 
     @classmethod
-    def failed(cls, n: int, failure: str) -> Self:
+    def failed(cls, n: int, failure: str, *, negative: bool = False) -> Self:
         """No result, for a model of n states."""
-        return cls([np.empty(0)] * n, math.nan, np.zeros(n), failure, settled=False)
+        return cls([np.empty(0)] * n, math.nan, np.zeros(n), failure, False, negative)
 
 
 class Orbits:
@@ -59,16 +61,12 @@ class Orbits:
     def __call__(self, p: Floats) -> Orbit:
         """The run from the model's own start, at the parameters `p`."""
         orbit, sunk = self._run(p)
-        if not sunk.any() or not (sunk & (system := Logarithmic(self.system, p)).logs).any():
+        if not (system := Logarithmic.rescuing(self.system, p, sunk)):
             return orbit
         again = Orbits(system, self._window, self._transient, self._count, self._rtol)._run(p)[0]
-        if np.isnan(again.least[system.logs]).any():  # A pulse takes a population below zero.
-            return orbit
         if again.failure:
-            # The first failure stands, unless rounding had made a population negative.
-            names = np.compress(system.logs, system.model.states)
-            false = not orbit.failure or any(f" {n} is negative" in orbit.failure for n in names)
-            return again if false else orbit
+            # Logarithms cannot follow a pulse below zero, and mend no failure but one by rounding.
+            return orbit if again.negative or (orbit.failure and not orbit.negative) else again
         pairs = zip(again.samples, system.logs, strict=True)
         return again._replace(
             samples=[np.exp(series) if logged else series for series, logged in pairs],
@@ -115,11 +113,10 @@ class Orbits:
                     eased, capacity = True, min(capacity, _FIRST_PIECES)
                 elif not full:
                     failure, shares = f"{stop.reason} by t = {work.clock[TIME]:.6g}", state / sizes
-                    if system.model.nonnegative and shares.min() < -TOLERANCES.undershoot:
-                        failure += f", where {system.model.states[shares.argmin()]} is negative"
-                    orbit = Orbit.failed(n, failure)._replace(
-                        least=np.where(np.isnan(state), np.nan, 0.0)
-                    )
+                    below = system.model.nonnegative and bool(shares.min() < -TOLERANCES.undershoot)
+                    failure += f", where {system.model.states[shares.argmin()]} is negative" * below
+                    below |= bool(np.isnan(state[system.logs]).any())
+                    orbit = Orbit.failed(n, failure, negative=below)
                     # One state's underflow may have turned another negative, and since recovered.
                     return orbit, fragile & (shares < UNDERFLOW).any()
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+from bifkit.settings import ROUNDING
+
 
 def zero(function: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
     """A point within `tolerance` of a sign change between a and b, by Chandrupatla's (1997) method.
@@ -12,7 +14,7 @@ def zero(function: Callable[[float], float], a: float, b: float, tolerance: floa
     fa, fb = function(a), function(b)
     share = fa / (fa - fb)
     for _ in range(200):
-        least = (tolerance / 2 + 5e-16 * max(abs(a), abs(b))) / abs(b - a)
+        least = (tolerance + ROUNDING * max(abs(a), abs(b))) / (2 * abs(b - a))
         if least >= 0.5 or fa == 0:
             break
         x = a + min(1 - least, max(least, share)) * (b - a)

@@ -13,6 +13,7 @@ Block = Sequence[ArrayLike]
 """Some entries of a matrix, as a few arrays that broadcast together."""
 _DENSE_UP_TO = 350  # Below this many unknowns, dense elimination is the quicker.
 _PIVOT = 0.01  # A diagonal entry down to this share of its column is kept, to limit fill-in.
+_SHIFT = 1e-14  # Keeps a pivot of inverse iteration from being exactly zero.
 
 
 class Sparse(NamedTuple):
@@ -100,9 +101,10 @@ def null_vectors(rows: Ints, columns: Ints, values: Floats, size: int) -> tuple[
     if size <= _DENSE_UP_TO:
         left, _, right = np.linalg.svd(_summed(rows, columns, values, (size, size)))
         return left[:, -1], right[-1]
-    # Inverse iteration. The small shift keeps a pivot from being exactly zero.
     diagonal = np.arange(size)
-    rows, columns, values = joined([(rows, columns, values), (diagonal, diagonal, np.array(1e-14))])
+    rows, columns, values = joined(
+        [(rows, columns, values), (diagonal, diagonal, np.array(_SHIFT))]
+    )
     solve = factorised(rows, columns, values, size)
     solve_transposed = factorised(columns, rows, values, size)
     right = np.random.default_rng(0).normal(size=size)

@@ -26,6 +26,7 @@ by which it moves after a failure. No factor here is round, since a root may be.
 _BLURS = (1e-7, 1e-5, 1e-3, 1e-2)  # Relative distances, tried in turn, at which roots are multiple.
 _ROUNDING = 2e-13
 """The uncertainty of the rates that make up a root, with that of the state, beside their size."""
+_LEAST_SHARE = 1e-3  # No root is trusted to be sharper than this share of the matrix's rounding.
 
 
 class Linearisation:
@@ -127,7 +128,7 @@ class Linearisation:
         terms *= self._scale / self._scale[:, None]
         effort.spend(60 + len(near) * (2 + len(self._law) ** 3 / 50))
         own = characteristic.sensitivities(roots[near], self._a, terms, table, self._law)
-        errors[near] = np.fmin(errors[near], _ROUNDING * np.maximum(own, 1e-3 * self.size))
+        errors[near] = np.fmin(errors[near], _ROUNDING * np.maximum(own, _LEAST_SHARE * self.size))
         return errors
 
     def polish(self, guesses: Complexes) -> Complexes:

@@ -50,7 +50,9 @@ def formula(model: ModelLike, vary: Vary = None, *, symbols: bool = True) -> For
         return _closed_forms(model, vary)
     delays = delay_parameters(model)
     if not delays:
-        return _without_a_delay(model)
+        choice = choose(System(model))
+        steps = _derivation(choice, None) | choice.summary
+        return Formula(model=model, warnings=choice.warnings, parameter="", **steps)
     ranges = varied(model, vary or delays[0])
     if len(ranges) > 1 or not set(ranges) <= set(delays):
         raise InputError(f"the formula route varies one delay: {' or '.join(delays)}")
@@ -92,12 +94,6 @@ def _derivation(choice: Choice, delay: str | None) -> dict[str, Any]:
     steps = derive(model, found, delay)
     numbers = [line.value for step in steps[1:] for line in step.lines if line.name == "R0"]
     return {"derivation": tuple(steps), "R0": numbers[0] if numbers else None}
-
-
-def _without_a_delay(model: Model) -> Formula:
-    choice = choose(System(model))
-    steps = _derivation(choice, None)
-    return Formula(model=model, warnings=choice.warnings, parameter="", **steps, **choice.summary)
 
 
 def _closed_forms(model: Model, vary: Vary) -> Formula:

@@ -15,6 +15,8 @@ from bifkit.results.simulation import Simulation
 from bifkit.settings import EQUAL, LIMITS, NEGLIGIBLE, TOLERANCES
 from bifkit.studies.common import ModelLike, positive, study
 
+_DIP = 1e3  # Error alone takes a state below zero by up to so many tolerances, or by 1/_DIP of it.
+
 
 @study
 def simulate(
@@ -104,7 +106,7 @@ def _warnings(
         return
     least = found.states.min(axis=0) if found.least is None else found.least
     for name, values, lowest in zip(model.states, found.states.T, least, strict=True):
-        noise = max(min(1e3 * rtol, 1e-3) * np.abs(values[:1000]).max(), 10 * (atol or 0.0))
+        noise = max(min(_DIP * rtol, 1 / _DIP) * np.abs(values[:1000]).max(), 10 * (atol or 0.0))
         if lowest < -noise:
             below = times[: len(values)][values < 0]
             when = f"by t = {below[0]:.6g}" if len(below) else "between two output times"

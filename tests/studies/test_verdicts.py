@@ -211,3 +211,11 @@ def test_a_point_that_is_seen_on_a_branch_that_is_lost_elsewhere_is_not_denied(m
     monkeypatch.setattr(ContinuationRoute, "_troubles", lost_below_zero)
     subject = model({"x": "p + x - x^3/3"}, {"x": 2}, p=1)
     assert bifkit.check(subject, "fold(p) = 0.6667").claims[0].verdict == "undecided"
+
+
+def test_a_forced_branch_that_folds_back_into_the_range_of_a_claim_is_followed():
+    """It leaves the range downwards, turns at q = 4/3, and comes back to its other fold."""
+    more = {"forcing": {"period": "2*pi/50"}, "ranges": {"q": [0, 4]}}
+    subject = model({"x": "q - 2 + x - x^3/3 + 0.01*cos(50*t)"}, {"x": 2}, more=more, q=3)
+    (claim,) = bifkit.check(subject, {"says": "fold(q) = 2.6667", "range": [2, 4]}).claims
+    assert (claim.verdict, claim.computed) == ("confirmed", pytest.approx(8 / 3, rel=1e-6))

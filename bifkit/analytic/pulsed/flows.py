@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
-Formula = Any
-"""A SymPy expression."""
+from bifkit.analytic.derivation.symbols import Formula
 
 Series = dict[tuple[Formula, int], Formula]
 """The coefficient c of each term, by its rate r and power k."""

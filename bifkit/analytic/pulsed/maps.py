@@ -13,8 +13,9 @@ import numpy as np
 import sympy as sp
 
 from bifkit.analytic import timeout
+from bifkit.analytic.derivation.symbols import Formula
 from bifkit.analytic.pulsed import flows
-from bifkit.analytic.pulsed.flows import Formula, NoClosedForm, Series
+from bifkit.analytic.pulsed.flows import NoClosedForm, Series
 from bifkit.model import Subspaces, System
 
 MOST_STATES = 8

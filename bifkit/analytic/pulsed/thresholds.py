@@ -12,8 +12,8 @@ from scipy.optimize import brentq
 
 from bifkit.analytic import timeout
 from bifkit.analytic.balls import NotApplicable, Program, exact, precise, to_float
-from bifkit.analytic.derivation.symbols import program_of, text_of
-from bifkit.analytic.pulsed.flows import Formula, NoClosedForm
+from bifkit.analytic.derivation.symbols import Formula, program_of, text_of
+from bifkit.analytic.pulsed.flows import NoClosedForm
 from bifkit.analytic.pulsed.maps import MOST_STATES, TOTAL, Derivation, FixedPoint, Part
 from bifkit.arrays import Floats
 from bifkit.model import Model, Subspaces, System

@@ -60,7 +60,6 @@ def attractor(
     out: options.Out = None,
 ) -> int:
     """Draw the orbit diagram by simulation, with the Lyapunov exponent."""
-    options.native_only(backend, "attractor")
     output = Output(json, plot, out)
     chosen = options.model_from(model, changes, equilibrium)
     ranges = options.ranges_from(options.spelled(model, chosen, vary), counted=True)
@@ -102,7 +101,6 @@ def sweep(
 
     With --out, the same command goes on from where an interrupted sweep stopped.
     """
-    options.native_only(backend, "sweep")
     output = Output(json, plot)
     chosen = options.model_from(model, changes, equilibrium)
     result = bifkit.sweep(

@@ -115,7 +115,6 @@ def formula(
     out: options.Out = None,
 ) -> None:
     """Derive the critical delays, or a pulsed model's map in closed form."""
-    options.native_only(backend, "formula")
     output = Output(json, None, out)
     chosen = options.model_from(model, changes, equilibrium)
     if latex and json:
@@ -137,7 +136,6 @@ def roots(
     out: options.Out = None,
 ) -> None:
     """Find the steady state, and how fast disturbances of it grow or die."""
-    options.native_only(backend, "roots")
     output = Output(json, plot, out)
     output.deliver(bifkit.roots(options.model_from(model, changes, equilibrium), count=count))
 
@@ -159,7 +157,6 @@ def sensitivity(
     out: options.Out = None,
 ) -> int:
     """Rank the parameters by how much they move a threshold."""
-    options.native_only(backend, "sensitivity")
     output = Output(json, plot, out)
     chosen = options.model_from(model, changes, equilibrium)
     texts = options.spelled(model, chosen, [] if measure is None else [measure])

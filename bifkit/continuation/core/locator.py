@@ -20,6 +20,7 @@ _FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
 _AT_FOLD = 1e-3  # At a fold the critical value is within this share of its way from the boundary.
 _FINE = 1e-4  # Solutions this close along the branch interpolate a point to rounding error.
 _PAIRED = "two real values meet within the step, and cross as a complex pair"
+_OVERHANG = 0.01  # An interpolated point may lie this share of a step beyond its ends.
 
 
 @dataclass(frozen=True)
@@ -202,7 +203,7 @@ def _branch_point(segment: Segment, path: Path) -> Bifurcation:
     if np.abs(values.imag).min() > np.abs(growth).max():
         raise Stuck(_PAIRED)
     touches = abs(fit(found)[0]) + abs(fit.slope(found)[0]) * spacing < 0.05 * min(map(abs, growth))
-    if not -0.01 <= found <= 1.01 or not (path.change or touches):
+    if not -_OVERHANG <= found <= 1 + _OVERHANG or not (path.change or touches):
         raise Stuck("this is not a single branch point")
     closest = fit(found)[2:]
     if (a.problem.snapped(closest) != closest).any():

@@ -14,6 +14,7 @@ V = TypeVar("V", Floats, Complexes, complex)
 
 _GRID = np.linspace(0.0, 1.0, 65)
 _AHEAD = np.linspace(0.0, 2.0, 9)[1:]
+_DRIFT = 1e6  # A value that rests on the boundary has a slope of up to so many times its noise.
 
 
 def hermite(x: float | Floats, start: V, start_slope: V, end: V, end_slope: V) -> V:
@@ -145,8 +146,7 @@ def _heading_across(spectrum: Spectrum, direction: int, noises: Floats) -> np.nd
     now, noise = spectrum.growths[:, None], noises[:, None]
     ahead = spectrum.values[:, None] + direction * spectrum.slopes[:, None] * _AHEAD
     later = spectrum.growth(ahead)
-    # A value that sits on the boundary, as in a conservative system, has only noise for a slope.
-    resting = (np.abs(now) <= noise) & (np.abs(later) <= 1e6 * noise)
+    resting = (np.abs(now) <= noise) & (np.abs(later) <= _DRIFT * noise)
     return np.asarray((((now > noise) != (later > noise)) & ~resting).any(axis=1))
 
 

@@ -42,6 +42,9 @@ _MINOR = 1e-2  # Beside the largest multiplier or swing, one below this share do
 _LONG_PERIOD = 1e3  # A period that has grown so much on the way to a limit has a pole there.
 _UNBOUNDED = 1e4  # A cycle is followed up to so many times the size of the largest state.
 _LEAST_ZOOM = 1e-4  # No cycle is measured on a smaller share of the states' sizes.
+_PROBE = (
+    1e-3  # A relative change that is small enough to be linear, and far above the mesh's error.
+)
 
 
 class LimitCycles(PeriodicProblem):
@@ -238,11 +241,11 @@ class LimitCycles(PeriodicProblem):
 
     def _keeps_its_shape(self, u: Floats, tangent: Floats) -> bool:
         """Whether only the period grows. A canard also stalls and may linger, but it swells."""
-        step = 1e-3 / tangent[-len(self.axes) - 1]
+        step = _PROBE / tangent[-len(self.axes) - 1]
         extremes = (self.mesh.extremes(self.profile(v)) for v in (u, u + step * tangent))
         now, later = (self.states(np.array(pair)) for pair in extremes)
         swings = np.maximum(now[1] - now[0], SIGNIFICANT * self.sizes)
-        changes = 1e3 * np.abs(later - now).max(axis=0) / swings
+        changes = np.abs(later - now).max(axis=0) / (_PROBE * swings)
         # One state may still be closing in on a saddle. In a canard all grow as the period does.
         clear = swings / self.sizes > _MINOR * (swings / self.sizes).max()
         return bool(changes[clear].min() < 0.02 and changes[clear].max() < 0.5)
@@ -318,7 +321,7 @@ def at_hopf(problem: Problem, u: Floats, q: Complexes, omega: float, l1: float) 
     logs = protected & (x > 0) & setting.subspaces.can_die_out()
     centre = np.where(logs, np.log(np.where(logs, x, 1.0)), x)
     wave = (np.exp(2j * np.pi * mesh.nodes)[:, None] * q / np.where(logs, x, 1.0)).real
-    wave *= 1e-3 * zoom / np.abs(wave / np.where(logs, 1.0, sizes)).max()
+    wave *= _PROBE * zoom / np.abs(wave / np.where(logs, 1.0, sizes)).max()
     cycles = LimitCycles(setting, sizes, logs, mesh, centre + wave, 2 * np.pi / omega, zoom)
     rest = np.array([*np.zeros(setting.laws.count), np.log(2 * np.pi / omega), *u[problem.n :]])
     return cycles.point(np.append(np.tile(centre, mesh.size), rest), np.append(wave, 0 * rest))

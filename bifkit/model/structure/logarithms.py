@@ -6,11 +6,12 @@ float, and one that is rounded to zero does not come back at all.
 
 import copy
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 import symengine as se
 
-from bifkit.arrays import Floats
+from bifkit.arrays import Bools, Floats
 from bifkit.model.equations import Equations
 from bifkit.model.language.algebra import Expr
 from bifkit.model.structure.subspaces import Subspaces
@@ -29,6 +30,11 @@ class Logarithmic(System):
         positive = (start > 0) & (past > 0).all(axis=0)
         self.logs = subspaces.can_die_out() & subspaces.keeping_sign & positive
         self.equations = _in_logarithms(system.equations, tuple(self.logs.tolist()))
+
+    @classmethod
+    def rescuing(cls, system: System, p: Floats, sunk: Bools) -> Self | None:
+        """The system to run again, if it has the logarithm of a state that has underflowed."""
+        return found if sunk.any() and (sunk & (found := cls(system, p)).logs).any() else None
 
     def states(self, values: Floats) -> Floats:
         """The model's own states, for rows of this system's."""

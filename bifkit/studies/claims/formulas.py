@@ -26,10 +26,12 @@ it is refuted only if it fails ever closer to the model's values."""
 
 def is_formula(statement: Statement) -> bool:
     """Whether an equation has parameters on one side, and more than a number on the other."""
-    if statement.form != "=":
-        return False
     varying = [side for side in statement.operands if side.value.free_symbols]
-    return len(varying) == 2 and any(side.uses_parameters for side in varying)
+    return (
+        statement.form == "="
+        and len(varying) == 2
+        and any(side.uses_parameters for side in varying)
+    )
 
 
 def as_formula(

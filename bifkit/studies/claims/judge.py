@@ -8,7 +8,7 @@ from bifkit.model import ranges
 from bifkit.results.check import Counterexample
 from bifkit.results.formula import Interval
 from bifkit.results.wording import known, listing, number
-from bifkit.settings import LARGEST_MULTIPLIER, NEGLIGIBLE, ROUNDING, TOLERANCES
+from bifkit.settings import LARGEST_MULTIPLIER, NEAR_LIMIT, NEGLIGIBLE, ROUNDING, TOLERANCES
 from bifkit.studies.claims.continuation_route import ContinuationRoute
 from bifkit.studies.claims.evidence import Evidence, Unsettled
 from bifkit.studies.claims.language import POINTS, Quantity, Statement
@@ -243,7 +243,7 @@ def _exceptions(
 ) -> tuple[Range | None, Range]:
     """The first stretch that goes against the claim, and where the state exists."""
     routes = {"formula": evidence.formula(branch).intervals(), "continuation": branch.intervals()}
-    ends = (low, high, 1e-3 * branch.high)
+    ends = (low, high, NEAR_LIMIT * branch.high)
     slack = NEGLIGIBLE * max(abs(end) for end in ends if math.isfinite(end))
     high = min(high, branch.high)
     findings = []

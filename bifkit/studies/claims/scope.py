@@ -71,16 +71,16 @@ class Scope:
         """
         name, low, high = branch.name, branch.low, branch.high
         spans, problem = self.widening(name), self.choice.problem
-        usual = ranges.default_range(self.model, name)[0]
-        if problem.discrete:  # Slow to follow, so there must be a sign of something there.
+        usual = ranges.default_range(self.model, name)
+        if problem.discrete:  # Slow to follow, so it leaves the model's range only on a sign.
             twins = any(((x == 0) == problem.zero).all() for x in self.choice.others)
-            if usual < min(low, 0.0):  # The model's own range goes where no search does.
-                yield branch.from_outside((usual, high))
+            if usual[0] < low or usual[1] > high:
+                yield branch.from_outside((min(usual[0], low), max(usual[1], high)))
             if not (twins or call.index > 1 or branch.critical_at(low) or branch.critical_at(high)):
                 return
         for bottom, top in spans if branch.of_cycles(call.name) else spans[:1]:
             least = min(bottom, low - (high - low) if limited else low, -top, -high)
-            if self.model.nonnegative and min(bottom, low, usual) >= 0:
+            if self.model.nonnegative and min(bottom, low, usual[0]) >= 0:
                 least = 0.0
             most = max(top, high + (high - low) * limited)
             traced = ranges.meaningful(self.model, name, least, most)
