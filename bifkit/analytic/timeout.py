@@ -31,7 +31,7 @@ class OutOfTime(BaseException):
 def time_limit(seconds: float, seed: int = 0) -> Iterator[None]:
     """Raise `OutOfTime` in this thread after as many calls as usually take so many `seconds`."""
     calls, deadline = seconds * _CALLS_PER_SECOND, time.monotonic() + _SLOWEST * seconds
-    previous = sys.gettrace(), sys.getprofile()
+    tracer, profiled = sys.gettrace(), sys.getprofile() is not None
 
     def watch(frame: FrameType, event: str, argument: object) -> None:
         nonlocal calls, deadline
@@ -41,7 +41,8 @@ def time_limit(seconds: float, seed: int = 0) -> Iterator[None]:
         if not closing and (calls < 0 or time.monotonic() > deadline):
             # Raising ends the tracing, and a finaliser or a callback may swallow the exception.
             calls, deadline = _CALLS_PER_SECOND / 2, time.monotonic() + 0.5
-            sys.setprofile(lambda *_: sys.settrace(watch))
+            if not profiled:
+                sys.setprofile(lambda *_: sys.settrace(watch))
             raise OutOfTime
 
     chance = rng.getstate()
@@ -50,8 +51,9 @@ def time_limit(seconds: float, seed: int = 0) -> Iterator[None]:
     try:
         yield
     finally:
-        sys.setprofile(previous[1])
-        sys.settrace(previous[0])
+        if not profiled:
+            sys.setprofile(None)
+        sys.settrace(tracer)
         rng.setstate(chance)
 
 

@@ -104,8 +104,8 @@ class Orbits:
                 orbit = self._settle(run)
                 return orbit, fragile & (not orbit.failure and run.recovers(fragile, orbit.samples))
             except Stopped as stop:
-                if np.all(np.abs(state) < EXTINCT * sizes):
-                    return Orbit([np.zeros(1)] * n, math.nan, np.zeros(n)), np.zeros(n, dtype=bool)
+                if (rest := self._after_extinction(p, state, sizes, window)) is not None:
+                    return Orbit(list(rest[:, None]), math.nan, 0 * rest), np.zeros(n, dtype=bool)
                 full = stop.status == FULL and (capacity := 4 * capacity) <= _MOST_PIECES
                 if stop.stiff and not (eased or full):
                     # A part of v that dies away beside the others ends in their rounding error.
@@ -119,6 +119,14 @@ class Orbits:
                     orbit = Orbit.failed(n, failure, negative=below)
                     # One state's underflow may have turned another negative, and since recovered.
                     return orbit, fragile & (shares < UNDERFLOW).any()
+
+    def _after_extinction(self, p: Floats, x: Floats, sizes: Floats, span: float) -> Floats | None:
+        """Where a run rests that cannot go on, as a ratio of extinct states has become 0/0."""
+        system = self.system
+        gone = (np.abs(x) < EXTINCT * sizes) & ~system.logs
+        rates = system.equations.rate_field(system.resting(np.where(gone, EXTINCT * sizes, x), p))
+        still = (np.abs(rates) * span <= self._rtol * np.abs(x)) & (not system.periodic)
+        return np.where(gone, 0.0, x) if gone.any() and (gone | still).all() else None
 
     def _settle(self, run: LongRun) -> Orbit:
         """Run stretches, each as long as all before it, until the last two agree."""

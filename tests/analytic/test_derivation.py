@@ -1,6 +1,8 @@
 import contextlib
+import cProfile
 import gc
 import math
+import sys
 import time
 
 import pytest
@@ -114,6 +116,25 @@ def test_a_state_that_does_not_solve_is_given_in_numbers():
     result = bifkit.formula(model({"x": "cos(x) - x(t - tau)"}, {"x": 1}, tau=1))
     assert (lines(result)["x"].text, lines(result)["x"].value) == ("", pytest.approx(0.7390851332))
     assert "no formula was found" in result.derivation[0].note
+
+
+def test_a_state_that_solves_a_general_cubic_is_not_sought_in_symbols(monkeypatch):
+    monkeypatch.setattr(sp, "solve", lambda *_, **__: pytest.fail("a formula was sought"))
+    equations = {"x": "a - x - x*y/(1 + y^2)", "y": "x/(1 + b*y) - y"}
+    result = bifkit.formula(model(equations, {"x": 1, "y": 1}, a=3, b=1))
+    assert (lines(result)["y"].text, lines(result)["y"].value) == ("", pytest.approx(1))
+
+
+def test_a_cube_root_is_still_a_formula():
+    result = bifkit.formula(model({"x": "a - x^3", "y": "x + 1 - y"}, {"x": 1, "y": 1}, a=8))
+    assert same(result, lines(result)["y"].text, "a^(1/3) + 1")
+
+
+def test_the_time_limit_leaves_a_profiler_running():
+    with cProfile.Profile() as profile:
+        with time_limit(1.0):
+            pass
+        assert sys.getprofile() is profile or sys.version_info >= (3, 12)
 
 
 def test_the_time_limit_ends_endless_work():

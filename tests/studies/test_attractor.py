@@ -262,3 +262,13 @@ def test_an_oscillation_that_dies_away_slowly_is_steady(capsys):
     """Hutchinson's equation is stable up to π/2."""
     show_attractor(bifkit.attractor("hutchinson", {"tau": (1.55, 1.569, 20)}))
     assert "oscillation" not in capsys.readouterr().out
+
+
+def test_states_that_die_out_in_a_ratio_leave_the_others_at_rest():
+    """x + y = exp(−t) from the start, so the store ends at 1 + ∫(x + y) = 2."""
+    equations = {"x": "-x - a*x*y/(x + y)", "y": "-y + a*x*y/(x + y)", "store": "x + y"}
+    subject = model(equations, {"x": 0.5, "y": 0.5, "store": 1}, a=0.1)
+    found = bifkit.attractor(subject, {"a": (0.1, 0.2, 2)})
+    assert found.error == (None, None)
+    ends = [[run[-1] for run in found.samples[state]] for state in subject.states]
+    assert ends == pytest.approx(np.array([[0, 0], [0, 0], [2, 2]]), rel=1e-7)

@@ -203,6 +203,8 @@ def test_simulation_does_not_just_repeat_where_it_was_told_to_look(monkeypatch):
         ("S + 1", "a claim has the form"),
         ("hopf(tau, 0) = 1", "for the second"),
         ("1 < S < 2", "unexpected"),
+        ("hopf(tau) = 11.4 +- 0.05", "looks like an uncertainty"),
+        ("hopf(tau) = 11.4 ± 0.05", "looks like an uncertainty"),
         ({"says": "exists(hopf(tau))", "range": [-1, 1]}, "turns negative"),
     ],
 )

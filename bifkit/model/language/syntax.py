@@ -70,6 +70,7 @@ _TOKEN = re.compile(
     rf"|(?P<sign>\*\*|[<>=]=|[⁻⁺{RAISED}]+|.)",
     re.DOTALL,
 )
+_UNCERTAINTY = re.compile(r"[0-9]\s*(\+/?-|±)\s*[0-9.]")
 _HINTS = {
     "∫": "distributed delays (integrals over the past) are not supported",
     "\\": "LaTeX is not read; write tau for \\tau, and (a)/(b) for \\frac{a}{b}",
@@ -142,6 +143,9 @@ class _Parser:
         return self.tokens[self.index - 1]
 
     def whole(self, statement: bool) -> Node:
+        if statement and (found := _UNCERTAINTY.search(plain_signs(self.text))):
+            message = "this looks like an uncertainty; give it as the claim's `within`"
+            raise error_at(self.text, message, found.start(1))
         tree = self.sum()
         if statement and self.next.kind in _COMPARISONS:
             sign = self.take()
