@@ -1,4 +1,4 @@
-"""Writes a model as an `.ode` file that fits XPPAUT's fixed buffers."""
+"""Translates a model into the lines of an `.ode` file. `scripts/xppaut.txt` has its options."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The report as one self-contained HTML page."""
+"""Fills `page.html` with results and with how they were made: the self-contained report."""
 
 import base64
 import io

@@ -1,4 +1,4 @@
-"""One page that holds a check with its diagram, simulations and derivation."""
+"""Runs the studies that a report shows beside a check. `documents/page.py` makes the page."""
 
 import math
 import os
