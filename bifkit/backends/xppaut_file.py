@@ -1,4 +1,4 @@
-"""Translates a model into the lines of an `.ode` file. `scripts/xppaut.txt` has its options."""
+"""Fits a model into XPPAUT's fixed buffers. `scripts/xppaut.txt` has the rest of the file."""
 
 import re
 from collections.abc import Iterator

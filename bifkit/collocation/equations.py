@@ -63,6 +63,13 @@ class Collocation:
         own = np.flatnonzero(self.logs)
         return np.append(rows, own), np.append(taps, own), np.hstack([values, -self._rates[:, own]])
 
+    def mean_matrices(self) -> Floats:
+        """∂f/∂x(t − lag j) for each j, averaged over the period."""
+        (entries, places), n = self.system.equations.slopes, self.system.n
+        matrices = np.zeros(len(self._past) * n * n)
+        matrices[places] = self.mesh.shares @ entries(self.inputs)
+        return matrices.reshape(-1, n, n)
+
     def spread(self, rows: Ints, taps: Ints, values: Floats) -> Entries:
         """Derivatives by tap, one column for each, turned into derivatives by node."""
         equations = self.system.equations

@@ -11,6 +11,7 @@ from bifkit.arrays import Floats, Ints
 
 DEGREE = 6
 FEWEST_INTERVALS = 8
+_SPARE = 1.2  # A new mesh is this much finer than a limit on its widths, so that it lasts.
 
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, DEGREE))
@@ -116,15 +117,19 @@ class Mesh:
         lower, top = np.abs(_TO_LEGENDRE[-2:] @ profile[nodes % self.size]).max(axis=2).T
         return np.asarray(np.maximum(top, 0.3 * lower ** (DEGREE / (DEGREE - 1))))
 
-    def adapted(self, roughness: Floats, tolerance: float, most: int) -> "Mesh":
-        """A mesh with the roughness spread evenly at `tolerance`; this one, if it nearly is."""
+    def adapted(self, roughness: Floats, tolerance: float, most: int, widest: float) -> "Mesh":
+        """A mesh with the roughness spread evenly at `tolerance`; this one, if it nearly is.
+
+        As far as `most` intervals allow, none is wider than `widest`.
+        """
         density = (roughness / tolerance) ** (1 / DEGREE) / self.widths
         density = np.maximum(density, 0.5 * np.maximum(np.roll(density, 1), np.roll(density, -1)))
-        density = np.maximum(density, 0.2 * density @ self.widths)
+        density = np.maximum(density, max(float(0.2 * density @ self.widths), _SPARE / widest))
         filled = np.append(0, np.cumsum(density * self.widths))
         count = min(max(FEWEST_INTERVALS, math.ceil(filled[-1])), most)
         allowed = 4 * tolerance * max(1.0, filled[-1] / count) ** DEGREE
-        if roughness.max() < allowed and count > 0.7 * len(self.widths):
+        fine = self.widths.max() <= widest * max(1.0, filled[-1] / count)
+        if fine and roughness.max() < allowed and count > 0.7 * len(self.widths):
             return self
         breaks = np.interp(np.linspace(0, filled[-1], count + 1), filled, self.breaks)
         breaks[-1] = 1.0

@@ -24,6 +24,8 @@ _FLOORS = 1e15 * FLUSHED, 1e-100
 _DYING, _LONG = -3, 100
 """Along a cycle a disturbance keeps its size. A logarithm below this, over so many periods, is that
 of an oscillation that dies away."""
+_CHAOS_LAPS, _CHAOS_STEPS = 8, 400_000
+"""Chaos is watched for so many times the transient, within so many steps."""
 _SUNK = -14  # The logarithm of the shrinking in one window that the usual tolerance can follow.
 
 
@@ -132,11 +134,14 @@ class Orbits:
         """Run stretches, each as long as all before it, until the last two agree."""
         first, length = min(self._transient, self._count), max(self._count, self._transient)
         before = run.stretch(self._transient - first, first, first)
-        longest = LIMITS.settling * length
+        longest, watched = LIMITS.settling * length, _CHAOS_LAPS * length
         while True:
             now = run.stretch(0, length, self._count)
             settled = has_settled(before, now, run.sizes)
-            if settled or 2 * run.lap > longest or 2 * run.steps > LIMITS.settling_steps:
+            # Chaos may be a transient, so it is watched for longer while that is cheap.
+            young = run.lap < watched and 2 * run.steps < _CHAOS_STEPS
+            spent = 2 * run.lap > longest or 2 * run.steps > LIMITS.settling_steps
+            if spent or (settled and not (young and now.growth > CHAOTIC)):
                 break
             before, length = now, run.lap
         growth, samples = now.growth / length, now.samples

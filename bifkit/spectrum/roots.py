@@ -35,11 +35,14 @@ class Linearisation:
     `size` is the scale of the roots near the axis, and `longest` is the longest delay that is read.
     """
 
-    def __init__(self, laws: Laws, x: Floats, p: Floats, scale: Floats) -> None:
+    def __init__(
+        self, laws: Laws, x: Floats, p: Floats, scale: Floats, matrices: Floats | None = None
+    ) -> None:
+        """`matrices` replace the Jacobians at `x`."""
         system = laws.system
         self._laws, self._x, self._p, self._scale = laws, x, p, scale
         self.system, self.past = system, system.past(p)
-        self._unscaled = system.matrices(x, p)
+        self._unscaled = system.matrices(x, p) if matrices is None else matrices
         self._table, self._full = self.past.table.copy(), np.empty(self._unscaled.shape)
         found = characteristic.scaled(self._unscaled, scale, self._table, self._full)
         self.rates, self.longest = found
@@ -167,6 +170,15 @@ class Linearisation:
         if not len(roots):
             roots = self.polish(self.undelayed_roots())
         return roots[np.lexsort((-roots.imag, -roots.real))]
+
+    def highest_frequency(self, left: float, enough: float) -> float:
+        """That of the roots right of `left`; 0 if it is plainly below `enough`."""
+        if self._box(left)[1] < enough:
+            return 0.0
+        roots = (
+            self.right_of(left, _NONE, self.count(left)) if self.longest else self.undelayed_roots()
+        )
+        return float(roots[roots.real > left].imag.max(initial=0.0))
 
     def _box(self, left: float) -> tuple[float, float]:
         """The right and top edges of a rectangle that holds every root right of `left`."""

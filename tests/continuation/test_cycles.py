@@ -321,3 +321,24 @@ def test_no_fold_is_made_up_where_cycles_near_a_heteroclinic_loop():
     assert (cycles.ends, values(found, "fold")) == (("hopf", "infinite_period"), [])
     assert cycles.parameters["tau"][-1] == pytest.approx(2.0475677)
     assert not cycles.unstable[~cycles.uncertain].any()
+
+
+def test_a_slow_cycle_feels_a_fast_oscillation_that_its_own_mesh_would_damp():
+    """The cycle of x and y has period 2π. Beside it u and v grow at the rate 0.02 + 0.01·r²."""
+    equations = {
+        "x": "a*x - y - x*(x^2 + y^2)",
+        "y": "x + a*y - y*(x^2 + y^2)",
+        "u": "(0.02 + 0.01*(x^2 + y^2))*u - 40*v - u^3",
+        "v": "40*u + (0.02 + 0.01*(x^2 + y^2))*v - v^3",
+    }
+    cycles = bifkit.diagram(model(equations, a=-0.1), {"a": (-0.1, 0.5)}, depth=1).branches[1]
+    assert cycles.type == "cycle"
+    assert set(cycles.unstable[1:]) == {2}
+
+
+def test_cycles_end_where_a_root_of_the_population_would_have_no_value():
+    """Solow's model with time to build (Asea and Zak, 1999)."""
+    subject = model({"k": "0.3*k(t - tau)^0.33 - 0.1*k(t - tau)"}, {"k": 5}, True, tau=20)
+    found = bifkit.diagram(subject, {"tau": (20, 30)}, depth=1)
+    assert found.complete and found.branches[1].ends[1] == "negative"
+    assert abs(found.branches[1].min["k"][-1]) < 1e-3

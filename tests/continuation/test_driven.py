@@ -225,3 +225,12 @@ def test_each_extinction_under_a_delay_and_a_harvest_is_listed_once(vary, thresh
     pulse = {"pulses": [{"every": 4, "jump": {"x": "-E*x"}}]}
     found = bifkit.diagram(model(equations, {"x": 1, "y": 0.5}, True, pulse, tau=1, E=0.3), vary)
     assert (values(found, "transcritical"), found.complete) == (pytest.approx(thresholds), True)
+
+
+@pytest.mark.slow
+def test_a_doubled_branch_that_bends_away_fast_still_tells_its_criticality():
+    """Stem cells under a pulsed kill (Andersen and Mackey, 2001). Runs split as √(p − 0.762357)."""
+    rate = "-(0.05 + 1.77/(1 + Q^3))*Q + 2*exp(-0.44)*1.77*Q(t - 2.2)/(1 + Q(t - 2.2)^3)"
+    more = {"pulses": [{"every": 7, "jump": {"Q": "-p*Q"}}], "ranges": {"p": [0, 0.9]}}
+    subject = model({"Q": rate}, {"Q": 2}, True, more, p=0.2)
+    assert bifkit.check(subject, "supercritical(flip(p, 3))").claims[0].verdict == "confirmed"

@@ -269,3 +269,15 @@ def test_a_root_that_circles_as_the_delay_grows_is_not_stepped_over(high):
     exact = [point.value for point in bifkit.formula(subject, vary, symbols=False).points]
     assert values(found, "hopf") == pytest.approx([v for v in exact if v <= high], rel=1e-9)
     assert (exact[:2], found.warnings) == (pytest.approx([9.288570, 13.272506]), ())
+
+
+def test_one_pair_that_leaves_as_another_enters_is_not_taken_for_one_that_stays():
+    """Rössler's system with two delays (Ghosh and others, 2008). Steps of 1.5 span the window."""
+    equations = {
+        "x": "-y - z + 0.2*x(t - 1) + 0.5*x(t - tau)",
+        "y": "x + 0.2*y",
+        "z": "0.2 + z*(x - 5.7)",
+    }
+    subject = model(equations, {"x": 0.5, "y": 0.5, "z": 0.1}, tau=2)
+    found = values(bifkit.diagram(subject, {"tau": (0, 38)}, depth=0), "hopf")
+    assert found[:2] == pytest.approx([3.299687713, 3.757677997], rel=1e-9)

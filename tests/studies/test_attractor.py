@@ -272,3 +272,17 @@ def test_states_that_die_out_in_a_ratio_leave_the_others_at_rest():
     assert found.error == (None, None)
     ends = [[run[-1] for run in found.samples[state]] for state in subject.states]
     assert ends == pytest.approx(np.array([[0, 0], [0, 0], [2, 2]]), rel=1e-7)
+
+
+@pytest.mark.slow
+def test_a_chaotic_transient_of_a_thousand_periods_is_not_taken_for_chaos():
+    """After Hsu. The exact map ends on an orbit of period two, whose disturbances spiral in."""
+    found = bifkit.attractor(example("kicked_bar"), {"alpha": (6.9, 7.1, 5)})
+    assert np.median(found.lyapunov) == pytest.approx(-0.1, abs=1e-3)
+
+
+def test_a_state_that_dies_out_at_every_value_is_not_irregular(capsys):
+    more = {"pulses": [{"every": 1, "jump": {"y": "p"}}]}
+    subject = model({"x": "-0.2*x", "y": "-y"}, {"x": 1, "y": 1}, True, more, p=1)
+    line = printed_behaviour(bifkit.attractor(subject, {"p": (1, 2, 2)}), capsys)
+    assert "one value; x near zero" in line

@@ -8,6 +8,7 @@ import numpy as np
 
 from bifkit.cli.printing.terminal import grid, heading, line, plain
 from bifkit.integration.settling import CHAOTIC, recurrence, rests_unstably
+from bifkit.model import System
 from bifkit.results.attractor import Attractor
 from bifkit.results.roots import Roots
 from bifkit.results.sensitivity import Sensitivity
@@ -23,9 +24,13 @@ _FLOOR = 1e-3  # No state is measured on a smaller scale than this share of its 
 
 def show_attractor(result: Attractor) -> None:
     ((name, values),) = result.parameters.items()
-    floors = [_FLOOR * np.abs(np.concatenate(s)).max(initial=0.0) for s in result.samples.values()]
+    system = System(result.model)
+    pairs = zip(result.samples.values(), system.initial(system.p), strict=True)
+    floors = [_FLOOR * np.abs(np.concatenate([*runs, [start]])).max() for runs, start in pairs]
     runs = range(len(values))
     kinds = [_behaviour(result, k, floors) + _lacking(result, k, floors) for k in runs]
+    if any(kind.startswith("chaos") for kind in kinds):
+        line("A chaotic transient that outlasts its run looks like chaos; --transient tests that.")
     rows = []
     for kind, run in itertools.groupby(range(len(values)), key=kinds.__getitem__):
         places = list(run)

@@ -1,5 +1,6 @@
 """On which side of a bifurcation the new solutions lie, and whether they are stable there."""
 
+import contextlib
 import itertools
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from bifkit.numerics.newton import Stuck
 _NOISY = 1e-6
 """With a larger error in the multipliers, one that seems to stay put is no sign of degeneracy."""
 _LOCATED = 1e-11  # The error in the place of a Hopf point, along its branch.
+_NEAREST = -7  # The power of ten of a distance at which nothing but noise is left to see.
 _RISING = 1e-7  # A smaller share of the tangent does not take a state away from zero.
 
 
@@ -40,6 +42,16 @@ def of_transcritical(branches: tuple[Point, Point], level: float) -> str | None:
     return None
 
 
+def _distances(start: Point, signs: Sequence[float]) -> list[float]:
+    """Rising distances from the birth. They begin nearer if the branch bends away too fast."""
+    first = -3 if start.problem.discrete else -5
+    for power in range(first, _NEAREST, -1):
+        with contextlib.suppress(Stuck):
+            beside(start, signs[0] * 10.0**power)
+            return [10.0**k for k in range(power, 0)]
+    return [10.0**k for k in range(first, 0)]
+
+
 def along(
     start: Point, signs: Sequence[float], level: float, crossing: int | None = None
 ) -> str | None:
@@ -51,7 +63,7 @@ def along(
     """
     problem, near, sides, noisy = start.problem, np.array([complex(level)]), [], False
     span = problem.axes[-1].span(start.u[-1])
-    for distance in 10.0 ** np.arange(-3 if problem.discrete else -5, 0):
+    for distance in _distances(start, signs):
         try:
             ends = [beside(start, s * distance) for s in signs]
         except Stuck:

@@ -75,7 +75,12 @@ def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
     watched_b = _heading_across(b, -1, np.maximum(b.noise, a.noise[partner_of_b]))
     watched_a |= above_a & ~above_b[partner_of_a]
     watched_b |= above_b & ~above_a[partner_of_b]
-    if a.discrete and a.unstable:
+    if not a.discrete:
+        # One root may leave while another enters. Each then misses its partner by more than its
+        # distance from the axis.
+        watched_a |= above_a & (defects.min(axis=1) > a.growths)
+        watched_b |= above_b & (defects.min(axis=0) > b.growths)
+    elif a.unstable:
         watched_a |= above_a & _dips(a.values, b.values[partner_of_a])
         watched_a[far_a] = watched_b[far_b] = False
     if not (watched_a.any() or watched_b.any()):
@@ -106,7 +111,9 @@ def paths_near_boundary(a: Spectrum, b: Spectrum) -> list[Path] | None:
         if a.discrete and (outside & _dips(curve[:-1], curve[1:])).any():
             return None
         defect = ahead[i] - behind[j]
-        error = abs(defect if a.discrete else defect.real)
+        # A root that misses its partner by much of its way may have been matched with another root.
+        matched = not a.discrete and 4 * abs(defect) < abs(d0) + abs(d1) + abs(z0) * SIGNIFICANT
+        error = abs(defect.real if matched else defect)
         if not change:  # A value that turns back may go further than its cubic, with no defect.
             error += max(0.0, min(abs(growth[0]), abs(growth[-1])) - np.abs(growth).min()) / 2
         doubt = error * (4 * _GRID * (1 - _GRID)) ** 2

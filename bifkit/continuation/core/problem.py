@@ -23,6 +23,7 @@ MERGED = 2e-3
 """`Problem.merged` for a doubled driven solution, times the number of periods that it spans."""
 _UNBOUNDED, _POLE = 1e6, 1e2
 """How many times its size an equilibrium, or a periodic solution, is followed towards a pole."""
+_TOUCHING = 1e-4  # A state within this share of its size from zero makes a root of it too steep.
 _STALLED = 1e-4  # With less of the tangent along them, the parameters have stopped.
 
 
@@ -175,8 +176,20 @@ class Problem(Unknowns, ABC):
         """An ordinary end just ahead that would explain why no step can be taken."""
         if self.room(u) < SIGNIFICANT and self.room(u + NEAR_LIMIT * tangent) < _STALLED:
             return End.SINGULAR
-        falling = self.margins(u + NUDGE * tangent) < 0
+        try:
+            falling = self.margins(u + NUDGE * tangent) < 0
+        except NumericsError:  # There is no solution ahead to look at.
+            return None
         return End.NEGATIVE if np.any(falling & (self.margins(u) >= 0)) else None
+
+    def at_the_edge(self, u: Floats) -> bool:
+        """Whether a population all but touches zero, below which a rate has no value."""
+        system, p = self.setting.system, self.setting.parameters(u)
+        touching = np.flatnonzero(np.abs(self.margins(u)[: self.n]) < _TOUCHING)
+        if not len(touching := touching[~self.zero[touching]]):
+            return False
+        below = self.sizes * np.where(np.eye(self.n)[touching], -_TOUCHING, 1.0)
+        return bool(np.isnan(system.equations.rate_field(system.resting(below, p))).any())
 
     def step_limit(self, u: Floats, tangent: Floats) -> float:
         """The longest step from `u`. One through zero amplitude would trace the branch again."""

@@ -225,9 +225,10 @@ def _step(a: Point, step: float, landings: Sequence[Sequence[float]]) -> tuple[S
         nudge = min(_NUDGE, max(length / 10, _LEAST_NUDGE, problem.finest_step))
         b = inspect(problem, u, tangent, a.spectrum.values + length * a.spectrum.slopes, -nudge)
     except NumericsError as failure:
-        if problem.room(u) > 0:
+        # The model may divide by zero just at the limit, or take a root of a negative population.
+        if problem.room(u) > 0 and not (problem.steady and problem.profile(u).min() < 0):
             raise
-        raise Stuck(str(failure)) from None  # The model may divide by zero just at the limit.
+        raise Stuck(str(failure)) from None
     back = len(problem.axes) == 1 and a.heading * b.heading < 0
     if sharp and back and b.spectrum and b.spectrum.unstable == a.spectrum.unstable:
         raise Stuck("the step went round a corner the wrong way")

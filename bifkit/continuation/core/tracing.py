@@ -10,14 +10,15 @@ import numpy as np
 
 from bifkit import effort
 from bifkit.continuation.core.budget import Budget
-from bifkit.continuation.core.locator import Bifurcation, bifurcations_on, locate
+from bifkit.continuation.core.extinction import dying_out, meeting, within_margins
+from bifkit.continuation.core.locator import Bifurcation, bifurcations_on
 from bifkit.continuation.core.problem import Point
 from bifkit.continuation.core.solution import Solution
-from bifkit.continuation.core.stepper import Segment, correct_at, walk
+from bifkit.continuation.core.stepper import Segment, walk
 from bifkit.errors import NumericsError
 from bifkit.numerics.newton import Stuck
 from bifkit.results.ends import End
-from bifkit.settings import LIMITS, NEAR_LIMIT, SIGNIFICANT, SNAPPED, TOLERANCES
+from bifkit.settings import LIMITS, SIGNIFICANT
 
 Until = Callable[[Bifurcation], End | None]
 """Gives a reason to end a branch at a special point, if there is one."""
@@ -31,7 +32,6 @@ _STALLED = 5
 _LOCATED = 2e-11  # The accuracy of a special point, as a share of the range.
 _AT_LIMIT = 1e-10  # A branch this near a limit that it cannot land on has run into a singularity.
 _CURVE_AT_LIMIT = 1e-7  # The same for a curve, whose points are less accurate.
-_DIES_THERE = 1e-7  # A margin this small at a branch point reaches zero at that point.
 
 
 class Sample(NamedTuple):
@@ -76,6 +76,18 @@ class Trace:
         against = np.flatnonzero(rises * rises[min(self.start, len(rises) - 1)] < 0)
         first = against[against < self.start].max(initial=-1) + 1
         return self.samples[first : against[against >= self.start].min(initial=len(rises)) + 1]
+
+    @property
+    def past_the_folds(self) -> list[tuple[Sample, Sample]]:
+        """The steps beyond `sheet` that reach values of the parameter which no earlier one has."""
+        values = [float(sample.point.parameters[-1]) for sample in self.sheet]
+        low, high, steps = min(values), max(values), []
+        for way in (self.samples[self.start :], self.samples[self.start :: -1]):
+            for a, b in itertools.pairwise(way):
+                if not low <= (value := float(b.point.parameters[-1])) <= high:
+                    low, high = min(low, value), max(high, value)
+                    steps.append((a, b))
+        return steps
 
     @property
     def neutral(self) -> list[Sample]:
@@ -174,7 +186,11 @@ def resume(branch: Trace, monitor: Monitor) -> None:
     except NumericsError as failure:
         last = branch.samples[-1].point
         ordinary = isinstance(failure, Stuck) and last.problem.ends_nearby(last.u, last.tangent)
-        end = ordinary or End.FAILED
+        if isinstance(failure, Stuck) and ordinary != End.SINGULAR and (met := dying_out(last)):
+            branch.bifurcations.append(met)
+            _append(branch, Sample(met.point, branch.samples[-1].unstable))
+            ordinary = End.NEGATIVE
+        end = ordinary or (End.NEGATIVE if last.problem.at_the_edge(last.u) else End.FAILED)
         if end == End.FAILED:
             branch.failures.append((last, str(failure)))
     except KeyboardInterrupt:
@@ -231,7 +247,7 @@ def _extend(
         assert b.spectrum is not None
         if found is None:
             branch.unexplained.append(b)
-        bifurcations, last = _within_margins(segment, found or [])
+        bifurcations, last = within_margins(segment, found or [])
         if last and last[0] == 0.0 and not bifurcations:
             return End.NEGATIVE
         count = a.spectrum.unstable if a.spectrum else b.spectrum.unstable
@@ -253,7 +269,7 @@ def _extend(
         # the accuracy of a point, or if the critical value is already lost in noise.
         reach = 0.2 if b.spectrum.on_boundary else _LOCATED / max(abs(b.heading), 1e-10)
         stands = not newborn and abs(b.heading) < SIGNIFICANT
-        if stands and (met := _meeting(segment, b, 1.0, reach)):
+        if stands and (met := meeting(segment, b, 1.0, reach)):
             branch.bifurcations.append(met)
             _append(branch, Sample(met.point, b.spectrum.unstable))
             return End.NEGATIVE
@@ -302,42 +318,3 @@ def same_solution(point: Point, other: Solution) -> bool:
 
 def _same(a: Point, b: Point) -> bool:
     return same_solution(a, b.problem.solution(b.u))
-
-
-def _within_margins(
-    segment: Segment, bifurcations: list[Bifurcation]
-) -> tuple[list[Bifurcation], tuple[float, Point] | None]:
-    """The events before any margin turns negative, and the place where the first one does."""
-    problem = segment.a.problem
-    before, after = problem.margins(segment.a.u), problem.margins(segment.b.u)
-    lost = (before > -SNAPPED) & (after < -TOLERANCES.zero)
-    if not lost.any():
-        return bifurcations, None
-    for index, located in enumerate(bifurcations):
-        margins = problem.margins(located.point.u)
-        # Where a state reaches zero at a branch point, that point is the more accurate end.
-        if located.kind in ("branch_point", "pitchfork") and abs(margins[lost].min()) < _DIES_THERE:
-            return bifurcations[: index + 1], (located.fraction, located.point)
-    if before[lost].min() < SNAPPED and segment.a.spectrum is None:
-        return [], (0.0, segment.a)
-    x, point = locate(segment, lambda _, point: float(problem.margins(point.u)[lost].min()))
-    bifurcations = [located for located in bifurcations if located.fraction <= x]
-    met = _meeting(segment, point, x, NEAR_LIMIT)
-    return ([*bifurcations, met], (x, met.point)) if met else (bifurcations, (x, point))
-
-
-def _meeting(segment: Segment, point: Point, x: float, reach: float) -> Bifurcation | None:
-    """The branch point where states that can die out reach zero, if that is within `reach`.
-
-    A branch can come in so flatly that its critical value is lost in rounding on the way. Its
-    parameter has then all but arrived.
-    """
-    if not (absent := point.problem.without_the_dying(point.u, point.tangent, reach)):
-        return None
-    try:
-        u = correct_at(absent, np.where(absent.held(len(point.u)), 0.0, point.u), -1)[0]
-    except Stuck:
-        return None
-    assert segment.b.spectrum is not None
-    met = Point(point.problem, np.where(absent.held(len(u)), 0.0, u), point.tangent)
-    return Bifurcation("branch_point", met, x, float(segment.b.spectrum.discrete))

@@ -1,5 +1,6 @@
 """Limit cycles: periodic solutions whose period is free, and whose phase has to be fixed."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from bifkit.numerics.sparse import Block
 from bifkit.results.ends import End
 from bifkit.settings import HUGE_MULTIPLIER, NEAR_LIMIT, SIGNIFICANT, TINY, TOLERANCES, TRUSTED
 from bifkit.spectrum import floquet
+from bifkit.spectrum.roots import Linearisation
 from bifkit.spectrum.spectrum import Spectrum
 
 _TOLERANCE, _FINEST_TOLERANCE = 1e-7, 1e-9
@@ -42,9 +44,10 @@ _MINOR = 1e-2  # Beside the largest multiplier or swing, one below this share do
 _LONG_PERIOD = 1e3  # A period that has grown so much on the way to a limit has a pole there.
 _UNBOUNDED = 1e4  # A cycle is followed up to so many times the size of the largest state.
 _LEAST_ZOOM = 1e-4  # No cycle is measured on a smaller share of the states' sizes.
-_PROBE = (
-    1e-3  # A relative change that is small enough to be linear, and far above the mesh's error.
-)
+_PROBE = 1e-3  # A relative change that is still linear, and far above the mesh's error.
+_RADIANS, _FADING = 4.0, -0.5
+"""An interval follows so much of a disturbance's turn; a faster one is damped by the mesh. That
+matters unless its logarithm falls below the second within a period or the longest delay."""
 
 
 class LimitCycles(PeriodicProblem):
@@ -60,6 +63,9 @@ class LimitCycles(PeriodicProblem):
     canard = 1e-4
     shrinks_to = End.HOPF
     merged = 0.012
+
+    _resolving = math.inf
+    """The result of `_widest` at the last point."""
 
     def __init__(
         self,
@@ -141,6 +147,8 @@ class LimitCycles(PeriodicProblem):
 
     def spectrum(self, u: Floats, seeds: Complexes) -> Spectrum:
         (values, _, _), self._error = self._multipliers(u)
+        if self.mesh.widths.max() > 2 * self._resolving:  # Even the finest mesh is too coarse.
+            self._error = max(self._error, TRUSTED)
         moduli = np.abs(values)
         self._largest = moduli.max(initial=0.0)
         # A huge multiplier leaves the others as discretisation error.
@@ -250,6 +258,19 @@ class LimitCycles(PeriodicProblem):
         clear = swings / self.sizes > _MINOR * (swings / self.sizes).max()
         return bool(changes[clear].min() < 0.02 and changes[clear].max() < 0.5)
 
+    def _widest(self, u: Floats) -> float:
+        """The share of the period that an interval may span and still see each lasting disturbance.
+
+        A slow cycle may be unstable to a fast oscillation, which its own mesh would damp. The
+        equations linearised and averaged over the period have such an oscillation as a root.
+        """
+        found, x = self.equations(u).collocation, self.states(self.profile(u)[0])
+        try:
+            linear = Linearisation(self.setting.laws, x, found.p, self.sizes, found.mean_matrices())
+            return _resolving(linear, self.period(u))
+        except NumericsError:  # The roots found at the last point will have to do.
+            return self._resolving
+
     def _in_logarithms(self, u: Floats, more: Bools) -> Rebase:
         """The problem in which further states are taken in their logarithms."""
         stretch = np.where(more, self.profile(u), 1.0)
@@ -277,10 +298,10 @@ class LimitCycles(PeriodicProblem):
             tolerance = max(_FINEST_TOLERANCE, min(tolerance, roughness.max()) / 5)
         elif self._error < _WANTED_ERROR / 1000:
             tolerance = min(_TOLERANCE, 2 * tolerance)
-        most = max(20, min(300, _MOST_UNKNOWNS // (DEGREE * self.n)))
+        most = _most_intervals(self.n)
         if len(self.mesh.widths) >= most and self._error > _TOO_UNSTABLE:
             raise NumericsError("the cycle is too sensitive for the finest mesh, as in a canard")
-        mesh = self.mesh.adapted(roughness, tolerance, most)
+        mesh = self.mesh.adapted(roughness, tolerance, most, widest := self._widest(u))
 
         def carry(vector: Floats) -> Floats:
             if mesh is self.mesh:
@@ -288,7 +309,7 @@ class LimitCycles(PeriodicProblem):
             return np.append(self.mesh.at(self.profile(vector), mesh.nodes), vector[self._values :])
 
         moved = carry(u)[: mesh.size * self.n].reshape(-1, self.n)
-        problem = self.on(mesh, moved, _tolerance=tolerance)
+        problem = self.on(mesh, moved, _tolerance=tolerance, _resolving=widest)
         remeshed = mesh is not self.mesh
         return Rebase(problem, carry(u), lambda v: problem._in_phase(carry(v)), remeshed)
 
@@ -299,13 +320,29 @@ class LimitCycles(PeriodicProblem):
         return np.append(direction[:size] - shift, direction[size:])
 
 
-def at_hopf(problem: Problem, u: Floats, q: Complexes, omega: float, l1: float) -> Point | None:
-    """The cycle of no amplitude at a Hopf point with eigenvector q, heading along Re(q·exp(2πi·s)).
+def _most_intervals(states: int) -> int:
+    return max(20, min(300, _MOST_UNKNOWNS // (DEGREE * states)))
+
+
+def _resolving(linear: Linearisation, period: float) -> float:
+    """The widest interval, as a share of the period, for the roots of `linear` that last."""
+    left = _FADING / max(period, linear.longest)
+    omega = linear.highest_frequency(left, _RADIANS * FEWEST_INTERVALS / period)
+    return _RADIANS / (omega * period) if omega else math.inf
+
+
+def at_hopf(
+    problem: Problem, u: Floats, linear: Linearisation, omega: float, l1: float
+) -> Point | None:
+    """The cycle of no amplitude at a Hopf point, heading along the critical oscillation.
 
     There is none to follow if it would take a population that is zero to negative values.
     """
-    setting, x = problem.setting, problem.tidy(u)
-    mesh = Mesh(np.linspace(0, 1, FEWEST_INTERVALS + 1))
+    setting, x, q = problem.setting, problem.tidy(u), linear.eigenvectors(1j * omega)[0]
+    count = 1 / _resolving(linear, 2 * np.pi / omega)
+    mesh = Mesh(
+        np.linspace(0, 1, 1 + math.ceil(np.clip(count, FEWEST_INTERVALS, _most_intervals(len(x)))))
+    )
     sizes = np.maximum(problem.sizes, np.abs(x))
     shares = np.abs(q) / sizes
     if setting.system.model.nonnegative and np.any(shares[x == 0] > SIGNIFICANT * shares.max()):

@@ -70,7 +70,7 @@ class Equilibria(SteadyProblem):
         if not (found := self.normal_form(u, value)):
             return None
         omega, l1 = abs(value.imag), 0.0 if found[1] == "degenerate" else found[0]
-        return at_hopf(self, u, self.linearisation(u).eigenvectors(1j * omega)[0], omega, l1)
+        return at_hopf(self, u, self.linearisation(u), omega, l1)
 
     def resolving_step(self, point: Point) -> float:
         """As a delay grows, a weakly coupled root circles once for each turn of exp(−λτ)."""

@@ -167,7 +167,7 @@ def choose(system: System) -> Choice:
         undelayed = " without the delays" * equations.delayed
         warnings += [
             f"The state {system.describe(c.x)}, which is stable{undelayed}, was passed over, since "
-            "a part of it is negative and none of the start is; [equilibrium] can pick it."
+            "it takes negative values and the start does not; [equilibrium] can pick it."
             for c in others
             if c.stable
         ][:1]
@@ -192,6 +192,20 @@ def choose(system: System) -> Choice:
 
     usable = [c for c in others[:_MOST_LISTED] if c.isolated]
     return replace(choice_of(best), alternatives=lambda: map(choice_of, usable))
+
+
+def widely(system: System, known: Floats) -> Floats:
+    """The `known` steady states, and any that searches at other orders of magnitude add."""
+    if system.periodic and system.equations.delayed:
+        return known
+    initial = system.initial(system.p)
+    sizes = typical_sizes(system, system.p, [initial])
+    problem = (FixedPoints if system.periodic else Equilibria)(Setting.of(system), sizes)
+    starts = [Starts(known, known == 0, known.min(axis=1) >= 0)]
+    for scale in 10.0 ** np.arange(-6, 7, 3 if system.periodic else 0.25):
+        starts.append(search.starting_points(problem, scale * initial, scale * sizes))
+    found = _candidates(problem, _joined(*starts))
+    return np.reshape([problem.tidied(c.x, c.peaks) for c in found], (-1, system.n))
 
 
 def _none_whole(found: list[_Candidate]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Complexes, Floats, Ints
-from bifkit.model.compiled.cancellation import without_cancellation
+from bifkit.model.compiled.cancellation import with_powers_merged, without_cancellation
 from bifkit.model.language.algebra import Expr, directional_derivative, magnitude
 
 
@@ -26,7 +26,7 @@ class Field:
     def _compiled(self) -> Expr:
         # SymEngine needs at least one input and one output.
         inputs, outputs = self.inputs or [se.Symbol("_")], self.outputs or [se.Integer(0)]
-        outputs = [without_cancellation(output) for output in outputs]
+        outputs = [without_cancellation(with_powers_merged(output)) for output in outputs]
         if not se.have_llvm:
             # SymEngine's interpreter keeps common subexpressions where threads would share them.
             return se.Lambdify(inputs, outputs, backend="lambda", cse=False)
