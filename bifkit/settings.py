@@ -72,6 +72,8 @@ class Limits:
     operations (see `effort.py`), here in the amounts that take about a second."""
     unstable_effort: float = 6.0
     """Of one diagram, on unstable stretches of the other branches."""
+    theorem_effort: float = 4.5
+    """Of the search for a counterexample; twice that where parameter sets are judged one by one."""
 
 
 # Shares that mean the same wherever they are used. Kernels can read only plain constants.

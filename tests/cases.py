@@ -27,6 +27,11 @@ def values(diagram, kind, branch=None):
     return sorted(next(iter(p.parameters.values())) for p in points)
 
 
+def verdict(subject, says, **table):
+    """The verdict on one claim."""
+    return bifkit.check(subject, {"says": says, **table}).claims[0]
+
+
 def close_crossings():
     equations = {
         "x": "y",

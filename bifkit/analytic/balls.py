@@ -14,6 +14,7 @@ from flint import arb, ctx, fmpq
 
 from bifkit.errors import NumericsError
 from bifkit.model import Expr
+from bifkit.model.compiled.cancellation import with_powers_merged
 
 Ball = Any
 """An `arb`: a midpoint and a radius."""
@@ -57,7 +58,7 @@ class Program:
     def __init__(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> None:
         self._slots = {symbol: index for index, symbol in enumerate(inputs)}
         self._steps: list[tuple[Callable[..., Ball], list[int]]] = []
-        self._outputs = [self._slot(output) for output in outputs]
+        self._outputs = [self._slot(with_powers_merged(output)) for output in outputs]
 
     def __call__(self, inputs: Sequence[Ball]) -> list[Ball]:
         values = list(inputs)

@@ -26,6 +26,8 @@ class Crossings(NamedTuple):
     direction: Floats
     undelayed: Floats
     """The count of unstable roots at τ = 0."""
+    gain: Floats
+    """About the largest log |w|. The nearer it is to zero from below, the nearer is a crossing."""
 
     def delays(self, count: int) -> tuple[Floats, Floats]:
         """The first `count` delays of each frequency, in order, and the frequency of each."""
@@ -64,13 +66,14 @@ def crossings(now: Floats, then: Floats) -> Crossings:
         misses = (np.abs(gap) > _MARGIN) & (gap * value < 0)
         omega = np.where(real, omega * (1 - gap / rise), np.nan)
         angle = np.angle(_gain(now, then, omega)[0]) % (2 * np.pi)
+        gain = np.fmax(np.fmax.reduce(gap, axis=1), np.log(np.abs(q[:, 0] / p[:, 0])))
     clear = (
         _of_rank_one(then)
         & np.where(real, crosses & (np.abs(angle - np.pi) < np.pi - _MARGIN), misses).all(axis=1)
         & (np.abs(f[:, 0]) > _MARGIN * (p[:, 0] ** 2 + q[:, 0] ** 2))
     )
     counts = np.sum(undelayed.real > 0, axis=1).astype(float)
-    return Crossings(clear, omega, angle, -np.sign(rise), counts)
+    return Crossings(clear, omega, angle, -np.sign(rise), counts, gain)
 
 
 def _of_rank_one(matrices: Floats) -> Bools:

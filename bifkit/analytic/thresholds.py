@@ -42,6 +42,19 @@ class Thresholds:
     crossings: list[Crossing]
     coefficients: tuple[tuple[float, ...], ...] | None
     frequency_polynomial: tuple[float, ...] | None
+    family: Family
+
+    @property
+    def open_intervals(self) -> list[Interval]:
+        """The intervals, or one without end if no root can ever cross."""
+        if self.constant and not self.crossings:
+            return [Interval(low=self.low, high=None, unstable=self.intervals[0].unstable)]
+        return self.intervals
+
+    def state_at(self, value: float) -> Floats:
+        """The equilibrium at a value of the parameter within the range."""
+        with precise():
+            return self.family.state(self.family.start if self.constant else value)
 
 
 @contextmanager
@@ -93,6 +106,7 @@ def thresholds(
             equation.crossings,
             tuple(tuple(map(to_float, row)) for row in table) if table else None,
             tuple(map(to_float, squares)) if squares else None,
+            family,
         )
 
 

@@ -66,5 +66,10 @@ def with_retries(function: Callable[..., Any], *arguments: Any, **options: Any) 
 
 
 def factor(value: Any) -> Any:
-    """`value` in factors."""
-    return with_retries(sp.factor, value)
+    """`value` in factors, with exponentials and logarithms held whole.
+
+    SymPy would take exp(1.683·x) for the 1683rd power of an unknown, and then not return.
+    """
+    held = {e: sp.Dummy() for e in sp.Add(value).atoms(sp.exp, sp.log)}
+    factored = with_retries(sp.factor, sp.Add(value).xreplace(held))
+    return factored.xreplace({dummy: e for e, dummy in held.items()})

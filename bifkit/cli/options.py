@@ -33,6 +33,10 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable."),
 ]
+Tie = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=EXPR", help="Make a parameter follow others. Repeatable."),
+]
 Equilibrium = Annotated[
     list[str] | None,
     typer.Option(
@@ -104,16 +108,32 @@ def ends_from(text: str | None) -> list[str] | None:
 
 
 def model_from(
-    name: str, changes: list[str] | None, equilibrium: list[str] | None = None
+    name: str, changes: list[str] | None, tie: list[str] | None, equilibrium: list[str] | None
 ) -> "Model":
-    """The model with `--set` and `--equilibrium` applied."""
+    """The model with `--set`, `--tie` and `--equilibrium` applied."""
     model = bifkit.read(name).model if is_saved(name) else bifkit.load(name)
-    changes, equilibrium = (spelled(name, model, items) for items in (changes, equilibrium))
-    model = model.set(_pairs(changes, "--set", "tau=12"))
+    changes, tie, equilibrium = (spelled(name, model, i) for i in (changes, tie, equilibrium))
+    values, ties = _pairs(changes, "--set", "tau=12"), _pairs(tie, "--tie", "tau2=tau1")
+    if both := {name.strip() for name in values} & {name.strip() for name in ties}:
+        raise InputError(f"{min(both)} is both set and tied")
+    model = model.set(values).tie(ties)
     if not equilibrium:
         return model
     wanted = [i if "=" in i else i.replace(">", "=>").replace("<", "=<") for i in equilibrium]
     return model.replace(equilibrium=_pairs(wanted, "--equilibrium", "I=0"))
+
+
+def started(name: str, model: "Model", items: list[str] | None) -> "Model":
+    """The model with `--initial` applied: those states have always been at those values."""
+    if not items:
+        return model
+    from bifkit.model.language.text import spell
+
+    start = {
+        spell(k): v for k, v in _pairs(spelled(name, model, items), "--initial", "S=10").items()
+    }
+    history = {state: text for state, text in model.history.items() if state not in start}
+    return model.replace(initial={**model.initial, **start}, history=history)
 
 
 def ranges_from(items: list[str] | None, *, counted: bool = False) -> dict[str, list[str] | None]:

@@ -1,9 +1,11 @@
 """A model's equations in symbols, with their compiled forms."""
 
+import copy
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 import symengine as se
@@ -81,6 +83,15 @@ class Equations:
 
     def _readable(self, value: Expr) -> bool:
         return bool(value.free_symbols <= set(self.inputs))
+
+    def rewritten(self, **expressions: list[Any]) -> Self:
+        """A copy with other `rates`, `jumps`, `initial` or `history`, in the same symbols."""
+        other = copy.copy(self)
+        for name, member in vars(Equations).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        vars(other).update(expressions)
+        return other
 
     def translator(self) -> Translator:
         """A fresh translator for more expressions in this model's names."""

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from bifkit.errors import InputError
 from bifkit.model.equations import Equations, translate
@@ -19,6 +19,7 @@ from bifkit.settings import LIMITS
 Value = float | str
 """A number, or the text of an expression. A SymPy expression will do too."""
 
+M = TypeVar("M", bound="Model")
 _TABLE_NAMES = {"pulses": "pulse", "claims": "claim"}
 
 
@@ -117,24 +118,45 @@ class Model:
 
     def set(self, values: Mapping[str, Value] | None = None, /, **more: Value) -> Self:
         """A copy with other parameter values. Text is an expression in the present ones."""
-        changes = entries.table(
-            {**(values or {}), **more},
-            "the values to set",
-            lambda value, what: constant(self, entries.expression(value, what), what),
-            self.parameters,
-            "parameter",
-        )
+        texts = self._given({**(values or {}), **more}, "the values to set")
+        changes = {
+            name: constant(self, e, f"{name} in the values to set") for name, e in texts.items()
+        }
         model = copy.copy(self)
         vars(model).update(parameters=Frozen({**self.parameters, **changes}))
         _check_values(model)
-        return model
+        kept = {name: source for name, source in copies(self).items() if name not in texts}
+        new = {name: _parameters_in(self, text) - {name} for name, text in texts.items()}
+        return _remembering(model, kept | {name: source for name, source in new.items() if source})
+
+    def tie(self, ties: Mapping[str, Value] | None = None, /, **more: Value) -> Self:
+        """A copy in which each named parameter follows an expression in the others.
+
+        It becomes a definition. Its range, and the claims that give it a value, are left out.
+        """
+        texts = self._given({**(ties or {}), **more}, "the ties")
+        for name, text in texts.items():
+            constant(self, text, f"the tie of {name}")
+        if not texts:
+            return self
+        return self.replace(
+            parameters={name: v for name, v in self.parameters.items() if name not in texts},
+            definitions={**texts, **self.definitions},
+            ranges={name: ends for name, ends in self.ranges.items() if name not in texts},
+            claims=[c for c in self.claims if texts.keys().isdisjoint([*c.set, *c.tie, *c.over])],
+        )
+
+    def _given(self, values: Mapping[str, Value], what: str) -> Frozen[str]:
+        return entries.table(values, what, entries.expression, self.parameters, "parameter")
 
     def replace(self, **tables: Any) -> Self:
         """A copy in which whole tables are replaced, as in `replace(equilibrium={"I": 0})`."""
-        if unknown := tables.keys() - vars(self).keys():
+        own = {item.name: getattr(self, item.name) for item in fields(self)}
+        if unknown := tables.keys() - own.keys():
             name = min(unknown)
-            raise InputError(f"a model has no {quoted(name)}{suggestion(name, vars(self))}")
-        return type(self)(**vars(self) | tables)
+            raise InputError(f"a model has no {quoted(name)}{suggestion(name, own)}")
+        model = type(self)(**own | tables)
+        return model if "parameters" in tables else _remembering(model, copies(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The tables of the model's file, as plain data."""
@@ -151,6 +173,23 @@ class Model:
         title = f" {quoted(self.title)}" if self.title else ""
         values = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
         return f"<Model{title}: states {', '.join(self.states)}; {values}>"
+
+
+def copies(model: Model) -> dict[str, frozenset[str]]:
+    """The parameters that `set` gave a value from others, with those. This is not saved."""
+    return dict(vars(model).get("_copies", {}))
+
+
+def _remembering(model: M, sources: dict[str, frozenset[str]]) -> M:
+    vars(model).pop("_copies", None)
+    vars(model).update({"_copies": sources} if sources else {})
+    return model
+
+
+def _parameters_in(model: Model, text: str) -> frozenset[str]:
+    words = symbolic(model).translator()
+    used = words.expression(text).free_symbols
+    return frozenset(name for name, symbol in words.parameters.items() if symbol in used)
 
 
 def symbolic(model: Model) -> Equations:

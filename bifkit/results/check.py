@@ -11,19 +11,26 @@ from bifkit.results.result import Result, Table
 
 @record
 class Counterexample(Record):
-    """Values of all the parameters, and a start, at which a claim fails."""
+    """Values of all the parameters, and a start, at which a claim fails.
+
+    A state that is not in `history` has always been at its start. `command` shows the failure, with
+    MODEL for the model that was checked.
+    """
 
     parameters: Mapping[str, float]
     start: Mapping[str, float]
+    history: Mapping[str, str] = field(default_factory=dict)
+    command: str = ""
 
 
 @record
 class Verdict(Record):
-    """One claim, judged `confirmed`, `approximate`, `refuted` or `undecided`."""
+    """One claim, judged `confirmed`, `supported`, `approximate`, `refuted` or `undecided`."""
 
     says: str
     where: str = ""
     set: Mapping[str, float] = field(default_factory=dict)
+    tie: Mapping[str, str] = field(default_factory=dict)
     state: Mapping[str, float] | None = None
     verdict: str
     claimed: float | None = None
@@ -35,6 +42,10 @@ class Verdict(Record):
     holds_for: tuple[Mapping[str, float], ...] = ()
     """The other steady states of which a refuted claim is true."""
     counterexample: Counterexample | None = None
+    tried: int | None = None
+    """How many parameter sets that meet a theorem's hypothesis were judged, or how many starts."""
+    region: Mapping[str, tuple[float, float]] | None = None
+    """The least and greatest value of each parameter among those sets."""
 
 
 @record

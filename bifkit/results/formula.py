@@ -88,6 +88,40 @@ class Step(Record):
 
 
 @record
+class HopfCoefficients(Record):
+    """Those of Hassard, Kazarinoff and Wan (1981) at the first Hopf point, as claims name them.
+
+    `transversality` and `period` are in the model's own time, `l1` has an eigenvector of unit
+    length, and `convention` says how the rest are scaled.
+    """
+
+    value: float
+    omega: float
+    convention: str
+    period: float
+    transversality: float
+    l1: float
+    re_c1: float
+    im_c1: float
+    mu2: float
+    beta2: float
+    T2: float
+
+
+@record
+class Case(Record):
+    """One of the usual cases of several delays: `parameter` varies, the rest are `set` or tied."""
+
+    title: str
+    parameter: str
+    set: Mapping[str, float] = field(default_factory=dict)
+    tie: Mapping[str, str] = field(default_factory=dict)
+    points: tuple[Threshold, ...] = ()
+    intervals: tuple[Interval, ...] = ()
+    error: str | None = None
+
+
+@record
 class Formula(Result):
     """Where stability changes with a delay, derived without continuation.
 
@@ -114,6 +148,8 @@ class Formula(Result):
     intervals: tuple[Interval, ...] = ()
     closed_forms: tuple[ClosedForm, ...] = ()
     abbreviations: Mapping[str, str] = field(default_factory=dict)
+    hopf: HopfCoefficients | None = None
+    cases: tuple[Case, ...] = ()
 
     def to_latex(self) -> str:
         """The model and the derivation as a whole document for pdfLaTeX."""

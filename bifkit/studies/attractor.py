@@ -1,6 +1,5 @@
 """The orbit diagram: long-run values by simulation, with the largest Lyapunov exponent."""
 
-import contextlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +8,7 @@ import numpy as np
 from bifkit.arrays import Floats
 from bifkit.errors import InputError
 from bifkit.integration.orbits import Orbit, Orbits
-from bifkit.integration.run import Run, Stalled
+from bifkit.integration.periods import typical_period
 from bifkit.integration.settling import rests_unstably
 from bifkit.model import Laws, System
 from bifkit.model.catalog import as_model
@@ -17,15 +16,15 @@ from bifkit.model.ranges import Vary, counted
 from bifkit.results.attractor import Attractor
 from bifkit.results.wording import some
 from bifkit.settings import LIMITS, SIGNIFICANT, TOLERANCES
-from bifkit.studies.common import ModelLike, cores, progress, study, whole
+from bifkit.studies.common import ModelLike, cores, progress, study, warn_of_copies, whole
 from bifkit.studies.diagram import diagram
 
 _VALUES = 400
 _RESTING = (
-    "At {} = {} the run stays on an unstable solution, as one that starts exactly on it does. Its "
-    "positive exponent is no chaos; move [initial] a little to see where the model goes."
+    "At {} = {} the run stays on an unstable solution, as one does that starts exactly on it or "
+    "comes within rounding error of it. Its positive exponent is no chaos, and the model would "
+    "move on; try another [initial]."
 )
-_WIGGLE = 1e-5  # In a rough run, a smaller rise beside the state is error.
 
 
 @study
@@ -78,7 +77,8 @@ def attractor(
         raise InputError(f"the output would hold over {LIMITS.output_values} values")
     grid = np.linspace(low, high, count)
     system = System(model, [name])
-    window = None if system.periodic else _typical_period(system, grid)
+    trials = [system.at([value]) for value in np.linspace(low, high, 7)[1:]]
+    window = None if system.periodic else typical_period(system, np.array(trials))
     follow = Orbits(system, window, transient, samples, TOLERANCES.simulation)
     # The first run is alone, so that one thread compiles and any fault in the model shows at once.
     orbits, interrupted = [follow(system.at(grid[:1]))], False
@@ -100,7 +100,7 @@ def attractor(
         if samples > 1 and rests_unstably(orbit.samples, orbit.lyapunov * duration)
     ]
     settings = {"vary": {name: (*limits, len(grid))}, "transient": transient, "samples": samples}
-    warnings = [*_warnings(system, grid, orbits)]
+    warnings = [*warn_of_copies(model, [name]), *_warnings(system, grid, orbits)]
     warnings += [_RESTING.format(name, some(resting))] * bool(resting)
     return Attractor(
         model=model,
@@ -116,41 +116,14 @@ def attractor(
     )
 
 
-def _typical_period(system: System, grid: Floats) -> float:
-    """The longest time between maxima in a few short trial runs."""
-    equations, periods, fallbacks = system.equations, [], []
-    if equations.forced:
-        raise InputError("the equations contain t; give their period as [forcing] period = ...")
-    for value in np.linspace(grid[0], grid[-1], 7)[1:]:
-        p = system.at([value])
-        start = system.initial(p)
-        jacobian = np.nan_to_num(system.matrices(start, p).sum(axis=0), posinf=0, neginf=0)
-        rates = np.abs(np.linalg.eigvals(jacobian))
-        unit = max(system.past(p).reach, 1 / (rates.max() or 1.0))
-        fallbacks.append(unit)
-        with contextlib.suppress(Stalled):
-            for span in unit * 30.0 * 4.0 ** np.arange(6):
-                states = Run(system, p, TOLERANCES.rough).sample(np.linspace(0, span, 2000), 50_000)
-                rises = np.diff(states, axis=0)
-                rises[np.abs(rises) < _WIGGLE * np.abs(states).max(axis=0)] = 0.0
-                peaks = max(int(np.sum(np.diff(np.sign(r[r != 0])) < 0)) for r in rises.T)
-                if peaks >= 8:
-                    periods.append(span / peaks)
-                drift = np.abs(states[-1] - states[-500]) > SIGNIFICANT * np.abs(states).max(axis=0)
-                if peaks >= 8 or not (rises[-500:].any() or drift.any()):
-                    break
-                fallbacks.append(span / 30)
-    return float(max(periods or fallbacks))
-
-
 def _warnings(system: System, grid: Floats, orbits: list[Orbit]) -> Iterator[str]:
     (name,) = system.free_names
     failed = [(at, run.failure) for at, run in zip(grid, orbits, strict=False) if run.failure]
     if failed:
         value, failure = failed[0]
         yield (
-            f"{len(failed)} values have no result; at the first, {name} = {value:.6g}, "
-            f"the solution {failure}."
+            f"There is no result for {len(failed)} of the values; at the first, "
+            f"{name} = {value:.6g}, the solution {failure}."
         )
     pairs = zip(grid, orbits, strict=False)
     if late := [f"{value:.6g}" for value, orbit in pairs if not (orbit.settled or orbit.failure)]:

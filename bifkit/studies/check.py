@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bifkit.backends.registry import find
-from bifkit.errors import BackendError, BifkitError
+from bifkit.errors import BifkitError
 from bifkit.model import ranges
 from bifkit.model.catalog import as_model
 from bifkit.model.language import entries
@@ -17,13 +17,22 @@ from bifkit.model.model import Model, constant, interval
 from bifkit.results.check import Check, Crosscheck, Verdict
 from bifkit.settings import TOLERANCES
 from bifkit.studies.claims.causes import cause_of
+from bifkit.studies.claims.counterexamples import command_from
 from bifkit.studies.claims.evidence import Evidence, Unsettled
 from bifkit.studies.claims.formulas import as_formula, is_formula
-from bifkit.studies.claims.judge import Ruling, judge
-from bifkit.studies.claims.language import POINTS, Call, Statement, read_statement
+from bifkit.studies.claims.judge import attempted
+from bifkit.studies.claims.language import (
+    CONNECTIVES,
+    OF_SOLUTIONS,
+    POINTS,
+    Call,
+    Statement,
+    read_statement,
+)
 from bifkit.studies.claims.other_states import with_states
+from bifkit.studies.claims.ruling import Ruling, combined
 from bifkit.studies.claims.scope import Range
-from bifkit.studies.common import ModelLike, progress, study
+from bifkit.studies.common import ModelLike, progress, study, warn_of_copies
 
 if TYPE_CHECKING:
     from bifkit.studies.claims.proving import Prover
@@ -56,7 +65,7 @@ def check(
     prove
         Whether to enclose Hopf points and steady values in ball arithmetic.
     pointwise
-        Whether a formula need hold only at the model's own values.
+        Whether a formula or a theorem need hold only at the model's own values.
 
     Returns
     -------
@@ -88,7 +97,7 @@ def check(
     try:
         summary = base.choice.summary
     except BifkitError as failure:
-        if all(case.evidence is base and case.statement.needs_state for case in cases):
+        if all(case.evidence is base and case.needs_state for case in cases):
             raise
         summary = {}
         warnings.append(f"The routes were not compared at the model's own values: {failure}.")
@@ -100,6 +109,9 @@ def check(
 
         provers = {evidence: proving.Prover(evidence) for evidence in variants.values()}
     verdicts = tuple(case.verdict(provers.get(case.evidence)) for case in cases)
+    warnings += warn_of_copies(model, {ranges.default_parameter(model) or ""})
+    for case in cases:
+        warnings += warn_of_copies(case.evidence.model, case.statement.varied)
     for evidence in variants.values():
         warnings += evidence.choice.warnings if "choice" in vars(evidence) else ()
     listed = None if claims is None else [entries.plain(c) for c in given]
@@ -154,9 +166,15 @@ class _Case:
         self, model: Model, claim: Claim, variants: dict[Model, Evidence], *, pointwise: bool
     ) -> None:
         self.claim, self.pointwise = claim, pointwise or claim.pointwise
-        varied = model.set(claim.set)
-        varied = varied.replace(equilibrium=claim.equilibrium) if claim.equilibrium else varied
+        self._checked, varied = model, model.set(claim.set)
         self.changes = {name: varied.parameters[name] for name in claim.set}
+        for kind, names in (("tied", claim.tie), ("given a range", claim.over)):
+            for name in (
+                n for n in names if n in claim.set or (n in claim.tie and n in claim.over)
+            ):
+                raise error_at(name, f"{name} is {kind}, so the claim cannot give it a value too")
+        varied = varied.tie(claim.tie)
+        varied = varied.replace(equilibrium=claim.equilibrium) if claim.equilibrium else varied
         fresh = Evidence(varied, self.changes, variants[model].tools)
         self.evidence = variants.setdefault(varied, fresh)
         self.statement: Statement = read_statement(varied, claim.says)
@@ -164,38 +182,66 @@ class _Case:
         if claim.range:
             self.limits = interval(varied, claim.range, "a claim's range")
             self.statement.check_range(varied, self.limits)
+        self.over = {
+            n: interval(varied, ends, f"the range of {n}") for n, ends in claim.over.items()
+        }
+        if self.over and self.statement.form != "implies":
+            raise error_at(claim.says, "`over` narrows a theorem, which has the form P implies Q")
         self.within = TOLERANCES.claim
         if claim.within:
             self.within = constant(varied, claim.within, "a claim's within")
             if self.within < 0:
                 raise error_at(claim.within, "within is a fraction of the value, and not negative")
 
+    @property
+    def needs_state(self) -> bool:
+        """Whether it is about the steady state at the model's own values."""
+        return self.statement.needs_state and (self.pointwise or self.statement.form != "implies")
+
     def verdict(self, prover: "Prover | None") -> Verdict:
         progress(f"judging {' '.join(self.claim.says.split())}")
         evidence, statement, state = self.evidence, self.statement, None
         with contextlib.suppress(BifkitError):  # If it is needed, the verdict gives the cause.
             state = evidence.choice.summary["state"]
-        try:
-            ruling = judge(evidence, statement, self.limits, self.within)
-        except BackendError:
-            raise
-        except BifkitError as failure:
-            ruling = Ruling("undecided", str(failure))
-        if cause := cause_of(evidence, statement, ruling):
-            explanation = f"{ruling.explanation}. {cause[1]}"
-            ruling = replace(ruling, cause=cause[0], explanation=explanation)
-        if ruling.verdict == "confirmed" and is_formula(statement) and not self.pointwise:
-            ruling = as_formula(evidence, statement, self.limits, ruling, self.claim.set)
-        if state and statement.needs_state:
+        theorem = statement.form == "implies" and not self.pointwise
+        ruling = self._of_theorem() if theorem else self._ruling(statement)
+        local = not any(atom.form in OF_SOLUTIONS for atom in statement.atoms())
+        if state and statement.needs_state and local and not theorem:
             ruling = with_states(evidence, statement, self.limits, self.within, ruling)
-        proof = prover.claim(self.statement, self.limits) if prover and state else None
-        unproved = "not proved: there is no steady state" if prover else None
+        if found := ruling.counterexample:
+            command = command_from(self._checked, evidence.model, found)
+            ruling = replace(ruling, counterexample=replace(found, command=command))
+        enclosure = None
+        if prover and not ruling.proof:
+            proof = prover.claim(statement, self.limits) if state else None
+            text = proof.text if proof else "not proved: there is no steady state"
+            ruling, enclosure = replace(ruling, proof=text), proof and proof.enclosure
         return Verdict(
-            proof=proof.text if proof else unproved,
-            enclosure=proof and proof.enclosure,
+            enclosure=enclosure,
             says=self.claim.says,
             where=self.claim.where,
             set=self.changes,
-            state=state,
+            tie=self.claim.tie,
+            state=None if theorem else state,
             **vars(ruling),
         )
+
+    def _ruling(self, statement: Statement) -> Ruling:
+        """At the model's values, with any likely cause, and with formulas tested as formulas."""
+        if statement.form in CONNECTIVES:
+            return combined(statement, [self._ruling(part) for part in statement.parts])
+        evidence = self.evidence
+        ruling = attempted(evidence, statement, self.limits, self.within)
+        if cause := cause_of(evidence, statement, ruling):
+            explanation = f"{ruling.explanation}. {cause[1]}"
+            ruling = replace(ruling, cause=cause[0], explanation=explanation)
+        tested = is_formula(statement) and not (self.pointwise or ruling.cause)
+        if ruling.verdict == "confirmed" and tested:
+            return as_formula(evidence, statement, self.limits, ruling, self.claim.set)
+        return ruling
+
+    def _of_theorem(self) -> Ruling:
+        from bifkit.studies.theorems.verdict import Theorem  # SymPy is slow to load.
+
+        model = self.evidence.model
+        return Theorem(model, self.statement, self.claim.set, self.over, self.limits).ruling()

@@ -5,11 +5,12 @@ import logging
 import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from bifkit.errors import InputError
 from bifkit.model import Model
+from bifkit.model.model import copies
 from bifkit.results.result import Result
 from bifkit.studies.blas import P, single_threaded
 
@@ -32,6 +33,17 @@ def study(function: Callable[P, R]) -> Callable[P, R]:
         return result
 
     return announced
+
+
+def warn_of_copies(model: Model, varied: Collection[str]) -> list[str]:
+    """Says where a value was copied from a parameter that is now varied without it."""
+    return [
+        f"{name} was set from {source} and stays at {model.parameters[name]:g} while that varies; "
+        f"tie it to make it follow (--tie {name}=...)."
+        for name, sources in copies(model).items()
+        for source in sorted(sources.intersection(varied))
+        if name not in varied
+    ]
 
 
 def progress(text: str) -> None:

@@ -14,7 +14,7 @@ from bifkit.model.ranges import Vary, checked, varied
 from bifkit.results.diagram import Branch, Diagram, SpecialPoint
 from bifkit.results.ends import End
 from bifkit.results.wording import assignments
-from bifkit.studies.common import ModelLike, progress, study, whole
+from bifkit.studies.common import ModelLike, progress, study, warn_of_copies, whole
 
 _NEGATIVE = 1e-5  # A cycle that dips below zero by this share of its swing is truly negative.
 
@@ -80,12 +80,13 @@ def diagram(
         raise NumericsError(" ".join(found.warnings) or "no branch lies in the range")
     lost = found.failed or any(End.FAILED in branch.ends for branch in found.branches)
     started = {"start": {"type": way[-1].type, **way[-1].parameters}} if way else {}
+    notes = [*warn_of_copies(model, request.vary), *choice.warnings]
     lifted = {"exhaustive": True} if exhaustive else {}
     return Diagram(
         model=model,
         backend=tool.name,
         settings={"vary": request.vary, "depth": depth, **started, **lifted, **found.settings},
-        warnings=(*choice.warnings, *found.warnings, *_negative_cycles(model, found.branches)),
+        warnings=(*notes, *found.warnings, *_negative_cycles(model, found.branches)),
         branches=found.branches,
         points=found.points,
         cascades=found.cascades,

@@ -6,14 +6,17 @@ from typing import Any
 from bifkit.analytic.balls import NotApplicable
 from bifkit.analytic.thresholds import Thresholds, thresholds
 from bifkit.continuation.steady_states.choice import Choice, choose
-from bifkit.errors import InputError
+from bifkit.errors import InputError, NumericsError
 from bifkit.model import Model, System
 from bifkit.model.catalog import as_model
 from bifkit.model.ranges import Vary, delay_parameters, varied
 from bifkit.results.ends import End
-from bifkit.results.formula import Formula, Frequency, Interval
+from bifkit.results.formula import Formula, Frequency, HopfCoefficients, Line, Step
 from bifkit.results.wording import polynomial
-from bifkit.studies.common import ModelLike, study
+from bifkit.studies.claims.hopf_section import HopfSection
+from bifkit.studies.claims.language import HOPF_SECTION
+from bifkit.studies.common import ModelLike, study, warn_of_copies
+from bifkit.studies.delay_cases import cases
 
 
 @study
@@ -25,7 +28,8 @@ def formula(model: ModelLike, vary: Vary = None, *, symbols: bool = True) -> For
     model
         A `Model`, its file, or the name of a bundled one.
     vary
-        The delay, with a range if wanted; by default the model's first. Others are held fixed.
+        The delay, with a range if wanted; by default the model's first. Others are held fixed, and
+        the usual cases of several delays are added.
         For a pulsed model it is any parameter.
     symbols
         Whether to include the steps in symbols, which take longer.
@@ -59,9 +63,11 @@ def formula(model: ModelLike, vary: Vary = None, *, symbols: bool = True) -> For
     ((name, limits),) = ranges.items()
     choice = choose(System(model))
     found = thresholds(model, choice.x, name, *limits)
-    intervals, warnings = found.intervals, list(choice.warnings)
-    if found.constant and not found.crossings:
-        intervals = [Interval(low=found.low, high=None, unstable=intervals[0].unstable)]
+    warnings, hopf = [*warn_of_copies(model, [name]), *choice.warnings], None
+    try:
+        hopf = _first_hopf(model, name, found)
+    except NumericsError as failure:
+        warnings.append(f"The first Hopf point has no coefficients: {failure}.")
     if End.FAILED in found.ends:
         warnings.append(
             f"The equilibrium could be followed only for {name} from {found.low:.6g} to "
@@ -82,9 +88,43 @@ def formula(model: ModelLike, vary: Vary = None, *, symbols: bool = True) -> For
             Frequency(omega=c.omega, angle=c.angle, crossing=c.direction) for c in found.crossings
         ),
         points=tuple(found.points),
-        intervals=tuple(intervals),
+        intervals=tuple(found.open_intervals),
+        hopf=hopf,
+        cases=tuple(cases(model)),
         **choice.summary,
     )
+
+
+def _first_hopf(model: Model, name: str, found: Thresholds) -> HopfCoefficients | None:
+    point = next((point for point in found.points if point.type == "hopf"), None)
+    if not (point and point.omega):
+        return None
+    section = HopfSection(model, name, point.value, found.state_at(point.value), point.omega)
+    return HopfCoefficients(
+        value=point.value,
+        omega=point.omega,
+        convention=section.described(section.usual("mu2")),
+        **{key: section[key] for key in ("period", *HOPF_SECTION)},
+    )
+
+
+def _reproduction_number(choice: Choice) -> dict[str, Any]:
+    """The fields for the R₀ of a periodic solution."""
+    from bifkit.studies.claims.reproduction import reproduction_number  # SymPy is slow to load.
+
+    title = "Basic reproduction number"
+    try:
+        value = reproduction_number(choice)
+    except NumericsError as failure:
+        return {"derivation": (Step(title=title, note=f"It was not found: {failure}."),)}
+    note = (
+        "The number by which new infections must be divided for the largest multiplier of the "
+        "solution without infection to be 1. It is found numerically."
+    )
+    return {
+        "derivation": (Step(title=title, note=note, lines=(Line(name="R0", value=value),)),),
+        "R0": value,
+    }
 
 
 def _derivation(choice: Choice, delay: str | None) -> dict[str, Any]:
@@ -105,6 +145,7 @@ def _closed_forms(model: Model, vary: Vary) -> Formula:
     ((name, limits),) = ranges.items()
     choice = choose(System(model))
     result = Formula(model=model, settings={"vary": ranges}, parameter=name, **choice.summary)
+    result = replace(result, **_reproduction_number(choice)) if model.infected else result
     try:
         found = pulsed_thresholds(model, choice.x, name, *limits)
     except NotApplicable as reason:
@@ -113,9 +154,14 @@ def _closed_forms(model: Model, vary: Vary) -> Formula:
         f"The pulses change their order as {name} varies. The formulas and thresholds cover only "
         "the order that they have at the model's own values."
     )
+    partial = (
+        "Not every multiplier of the analysed solution has a closed form, so it may have "
+        "thresholds that are not derived here; diagram finds them."
+    )
+    gaps = [untimely] if not found.timely else [partial] * (not found.complete)
     return replace(
         result,
-        warnings=choice.warnings if found.timely else (*choice.warnings, untimely),
+        warnings=(*choice.warnings, *gaps),
         closed_forms=tuple(found.forms),
         abbreviations=found.abbreviations,
         points=tuple(found.points),

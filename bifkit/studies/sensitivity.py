@@ -11,7 +11,7 @@ from bifkit.model import Value, ranges
 from bifkit.model.catalog import as_model
 from bifkit.model.language import entries
 from bifkit.results.sensitivity import Effect, Sensitivity
-from bifkit.studies.common import ModelLike, progress, study
+from bifkit.studies.common import ModelLike, progress, study, warn_of_copies
 from bifkit.studies.sweeping.job import ERROR, WARNING, Answers, Job
 from bifkit.studies.sweeping.workers import Queue
 
@@ -85,7 +85,11 @@ def sensitivity(
     return Sensitivity(
         model=model,
         settings={"range": job.limits},
-        warnings=(*filter(None, [base.notes[0, WARNING]]), *lost),
+        warnings=(
+            *warn_of_copies(model, statement.varied),
+            *filter(None, [base.notes[0, WARNING]]),
+            *lost,
+        ),
         measure=text,
         value=value,
         state=None if math.isnan(state[0]) else dict(zip(model.states, state, strict=True)),

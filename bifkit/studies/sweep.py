@@ -18,7 +18,7 @@ from bifkit.model.sets import Sets
 from bifkit.results import files
 from bifkit.results.sweep import Sweep
 from bifkit.results.wording import assignments
-from bifkit.studies.common import ModelLike, log, progress, study, whole
+from bifkit.studies.common import ModelLike, log, progress, study, warn_of_copies, whole
 from bifkit.studies.sweeping import workers
 from bifkit.studies.sweeping.grid import parameter_sets
 from bifkit.studies.sweeping.job import ERROR, WARNING, Answers, Job
@@ -128,13 +128,14 @@ def sweep(
         n, parameters = len(model.states), dict(zip(job.names, table.T, strict=True))
         kept = f" and are in {journal.path}; the same command goes on" if journal else ""
         stopped = [f"Interrupted; {done.sum()} of {len(done)} rows are done{kept}."]
+        copied = warn_of_copies(model, set(job.names).union(*(s.varied for s in job.statements)))
         given = [name for name in job.names if name not in grid]
         forms = zip(measures, job.statements, strict=True)
         asked_for = {"vary": grid, "rows": given, "measure": [*map(str, measures)]}
         result = Sweep(
             model=model,
             settings={**asked_for, "range": job.limits},
-            warnings=(*_warnings(job, table, found), *stopped * (not done.all())),
+            warnings=(*copied, *_warnings(job, table, found), *stopped * (not done.all())),
             statements=tuple(m for m, statement in forms if statement.form != "value"),
             interrupted=not done.all(),
             parameters=parameters,

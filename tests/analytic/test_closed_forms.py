@@ -1,5 +1,6 @@
 import math
 
+import cases
 import pytest
 from cases import model, values
 
@@ -115,3 +116,73 @@ def test_a_growth_by_exactly_e():
     found = bifkit.formula(model({"E": "E"}, {"E": 1}, more=pulses, p=0.8), {"p": (0.1, 0.9)})
     assert dict(found.abbreviations) == {"e1": "exp(1)"}
     assert found.points[0].value == pytest.approx(1 - 1 / math.e, rel=1e-12)
+
+
+def solved_thresholds(subject):
+    """The value of each formula that `formula` gives for the parameter, by kind of point."""
+    result = bifkit.formula(subject)
+    named = subject.replace(definitions={**result.abbreviations})
+    conditions = (c for form in result.closed_forms for c in form.conditions if c.solved)
+    return {c.type: constant(named, c.solved, "a threshold") for c in conditions}
+
+
+def test_birth_pulses_on_a_linear_flow_with_two_stages():
+    """Tang and Chen (2002)."""
+    a, e = math.exp(-1.1), math.exp(-0.7)
+    threshold = (1 - a) * (1 - e) / (e - a)
+    flip = threshold * math.exp(2 * (1 + a * e) / ((1 + a) * (1 - e)))
+    subject = cases.example("stage_ricker")
+    assert solved_thresholds(subject) == pytest.approx({"branch_point": threshold, "flip": flip})
+    (row, *_) = (c for c in bifkit.check(subject).crosschecks if c.quantity == "flip(b)")
+    assert row.agree and row.routes["formula"] == pytest.approx(66.14887564, rel=1e-9)
+
+
+def test_the_growth_of_an_absent_state_along_a_known_solution():
+    z, w = math.exp(-1), math.exp(0.5 / 1.2)
+    exact = 0.8 * (1 - z) * (w - 1) / (1 - w * z)
+    subject = cases.example("chemostat")
+    assert solved_thresholds(subject) == pytest.approx({"branch_point": exact})
+    (row,) = bifkit.check(subject).crosschecks
+    assert row.agree and row.routes["formula"] == pytest.approx(0.591433620, rel=1e-9)
+    assert "not derived here" in bifkit.formula(subject).warnings[0]
+
+
+def harvested(equations, jump, **parameters):
+    more = {"pulses": [{"every": 1, "jump": {"x": jump}}], "ranges": {"E": [0, 0.7]}}
+    return cases.model(equations, dict.fromkeys(equations, 1), True, more, E=0.3, **parameters)
+
+
+def test_a_predator_invades_a_harvested_logistic_prey():
+    """The mean of x is 2·(1 + ln(1 − E)), and y grows if that passes d."""
+    subject = harvested({"x": "x*(1 - x/2) - x*y", "y": "y*(x - d)"}, "-E*x", d=1.5)
+    values = [point.value for point in bifkit.formula(subject).points]
+    assert values == pytest.approx([1 - math.exp(-0.25), 1 - math.exp(-1)], rel=1e-10)
+
+
+@pytest.mark.parametrize("n", [0.5, 2.5])
+def test_a_bernoulli_flow_and_its_branch_end_where_the_harvest_takes_the_growth(n):
+    subject = harvested({"x": "x*(1 - (x/2)^n)"}, "-E*x", n=n)
+    exact = 2 * ((0.7**n - math.exp(-n)) / (1 - math.exp(-n))) ** (1 / n)
+    (form,) = (form for form in bifkit.formula(subject).closed_forms if form.analysed)
+    assert form.values["x"] == pytest.approx(exact, rel=1e-12)
+    found = bifkit.diagram(subject)
+    assert found.complete and not found.warnings
+    assert cases.values(found, "transcritical") == pytest.approx([1 - math.exp(-1)], rel=1e-10)
+
+
+def test_a_fixed_catch_ends_in_a_fold():
+    (point,) = bifkit.formula(harvested({"x": "x*(1 - x/2)"}, "-E")).points
+    assert point.value == pytest.approx(2 * math.tanh(0.25), rel=1e-10)
+
+
+@pytest.mark.parametrize("power", ["psi", "20"])
+def test_a_steep_power_of_a_sum_that_vanishes(power):
+    """After Simeoni and others (2004). Without the tumour its multiplier is exp(r − D/2)."""
+    growth = f"r*x/(1 + (r/l*(x + y))^{power})^(1/{power})"
+    equations = {"x": f"{growth} - c*x", "y": "c*x - y", "c": "-2*c"}
+    more = {"pulses": [{"every": 1, "jump": {"c": "D"}}], "ranges": {"D": [0, 2]}}
+    subject = cases.model(
+        equations, {"x": 1, "y": 0.1, "c": 0}, True, more, r=0.4, l=1, psi=20, D=1.2
+    )
+    assert bifkit.roots(subject).state["x"] == 0
+    assert [point.value for point in bifkit.formula(subject).points] == pytest.approx([0.8])

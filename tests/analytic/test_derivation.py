@@ -260,3 +260,16 @@ def test_the_bound_on_symbolic_work_is_a_count_of_calls():
         assert calls_allowed(0.0) == calls_allowed(0.15) > 1000
     finally:
         gc.enable()
+
+
+def test_a_model_of_many_states_gets_named_entries_and_coefficients():
+    """A loop of eight has the equation (λ + a)⁸ + b·exp(−λτ) = 0."""
+    equations = {"x0": "-a*x0 - b*x7(t - tau)"} | {
+        f"x{k}": f"x{k - 1} - a*x{k}" for k in range(1, 8)
+    }
+    found = lines(result := bifkit.formula(model(equations, a=1, b=1.5, tau=1)))
+    assert (found["J1_1_8"].text, found["P3"].text) == ("-b", "")
+    assert [found[f"P{k}"].value for k in range(1, 9)] == [math.comb(8, k) for k in range(1, 9)]
+    assert found["Q8"].text.startswith("-J0_2_1*") and found["Q8"].value == 1.5
+    assert found["omega"].value == pytest.approx(math.sqrt(1.5**0.25 - 1))
+    assert found["Delta7"].value > 0 and "Critical delays" in result.to_latex()

@@ -39,7 +39,7 @@ def test_the_report_holds_every_part_and_nothing_from_outside(tmp_path):
     assert run(["check", "logistic_sir", "--prove", "--report", str(path)]) == 0
     page = path.read_text(encoding="utf-8")
     parts = [
-        "10 confirmed",
+        "13 confirmed",
         "11.41303406767558851",
         "Routh–Hurwitz",
         "below the Hopf",

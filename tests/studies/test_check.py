@@ -70,11 +70,13 @@ def test_sis():
     result = bifkit.check("sis")
     found = verdicts(result)
     assert found.pop(("exists(hopf(tau))", "Theorem 2")) == "refuted"
+    assert found.pop(("R0 > 1 implies exists(hopf(tau))", "Theorem 2")) == "refuted"
     assert set(found.values()) == {"confirmed"}
-    R0 = [claim.computed for claim in result.claims if claim.says.startswith("R0")]
+    R0 = [claim.computed for claim in result.claims if claim.says.startswith("R0 =")]
     assert pytest.approx([0.04860214395, 4.860214395], rel=1e-10) == R0
 
 
+@pytest.mark.slow
 def test_saturated_sir():
     result = bifkit.check("saturated_sir")
     assert all(item.agree for item in result.crosschecks)
@@ -83,8 +85,10 @@ def test_saturated_sir():
     assert [claim.computed for claim in for_good] == pytest.approx(
         [0.72393229191269, 5.588882842370]
     )
-    R0 = [claim.computed for claim in result.claims if claim.says.startswith("R0")]
+    R0 = [claim.computed for claim in result.claims if claim.says.startswith("R0 =")]
     assert pytest.approx([2.4, 1.19006], abs=5e-6) == R0
+    theorems = [claim.verdict for claim in result.claims if "implies" in claim.says]
+    assert theorems == ["refuted", "confirmed", "confirmed", "supported"]
 
 
 @pytest.mark.slow
@@ -202,7 +206,7 @@ def test_simulation_does_not_just_repeat_where_it_was_told_to_look(monkeypatch):
         ("stabel", "did you mean 'stable'"),
         ("S + 1", "a claim has the form"),
         ("hopf(tau, 0) = 1", "for the second"),
-        ("1 < S < 2", "unexpected"),
+        ("1 < < 2", "unexpected"),
         ("hopf(tau) = 11.4 +- 0.05", "looks like an uncertainty"),
         ("hopf(tau) = 11.4 ± 0.05", "looks like an uncertainty"),
         ({"says": "exists(hopf(tau))", "range": [-1, 1]}, "turns negative"),

@@ -219,3 +219,20 @@ def test_a_forced_branch_that_folds_back_into_the_range_of_a_claim_is_followed()
     subject = model({"x": "q - 2 + x - x^3/3 + 0.01*cos(50*t)"}, {"x": 2}, more=more, q=3)
     (claim,) = bifkit.check(subject, {"says": "fold(q) = 2.6667", "range": [2, 4]}).claims
     assert (claim.verdict, claim.computed) == ("confirmed", pytest.approx(8 / 3, rel=1e-6))
+
+
+def test_trouble_outside_the_interval_of_a_claim_does_not_leave_it_undecided(monkeypatch):
+    monkeypatch.setattr(ContinuationRoute, "_troubles", lambda *_: [(0.5, "the branch was lost")])
+    subject = model({"x": "a - x^3"}, {"x": 1}, a=2)
+    claims = bifkit.check(subject, ["stable_for_all(a, 1, 3)", "stable_for_all(a, 0.2, 3)"]).claims
+    assert [claim.verdict for claim in claims] == ["confirmed", "undecided"]
+
+
+def test_an_interval_that_reaches_past_an_s_bend_is_judged_there_too():
+    """x folds at p = ±2/3 and reaches 3 at p = 6, where y turns unstable."""
+    equations = {"x": "p + x - x^3/3", "y": "(x - 3)*y - z", "z": "y + (x - 3)*z"}
+    subject = model(equations, {"x": -2, "y": 0, "z": 0}, p=-1)
+    says = ["stable_for_all(p, -2, 5)", "stable_for_all(p, -2, 8)", "unstable_for_all(p, 7, 8)"]
+    claims = bifkit.check(subject, says).claims
+    assert [claim.verdict for claim in claims] == ["confirmed", "refuted", "confirmed"]
+    assert claims[1].computed == pytest.approx(6)

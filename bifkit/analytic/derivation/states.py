@@ -1,16 +1,12 @@
 """Steady states and the basic reproduction number in symbols."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
-import numpy as np
 import sympy as sp
 
 from bifkit.analytic.derivation.symbols import Formula, Symbolic
 from bifkit.analytic.timeout import OutOfTime, time_limit
-from bifkit.arrays import Floats
-from bifkit.model import System
-from bifkit.settings import NEGLIGIBLE
 
 _SECONDS = 3.0
 _MOST_OPERATIONS = 150
@@ -76,63 +72,6 @@ def _may_have_formulas(equations: Sequence[Formula], unknowns: Sequence[Formula]
         if any(len(f.terms()) <= _MOST_TERMS for f, _ in sp.Poly(last, x).factor_list()[1]):
             return True
     return False
-
-
-def without_infection(system: System, found: Sequence[Floats]) -> Floats | None:
-    """The state that an infection invades: the first of `found` if it has no infection.
-
-    Otherwise it is one that is stable while there is none, with as few states absent as can be.
-    """
-    ill = np.isin(system.model.states, system.model.infected)
-    free = [x for x in found if ill.any() and not x[ill].any()]
-
-    def preference(x: Floats) -> tuple[bool, bool, int]:
-        matrix = np.nan_to_num(system.matrices(x, system.p).sum(axis=0)[np.ix_(~ill, ~ill)])
-        roots = np.linalg.eigvals(matrix)
-        stable = bool(np.all(roots.real <= NEGLIGIBLE * np.abs(roots).max(initial=0.0)))
-        return x is found[0], stable, int(np.count_nonzero(x))
-
-    return max(free, key=preference, default=None)
-
-
-def infection_terms(
-    model: Symbolic, infected: Sequence[int]
-) -> Iterator[tuple[int, Formula, bool]]:
-    """Each term in an infected state's equation, and whether it may stand for new infections.
-
-    That is any term with an infected state in it, except a linear transfer from other ones.
-    """
-    ill = [model.states[i] for i in infected]
-    at_rest = {old._sympy_(): new._sympy_() for old, new in model.equations.at_rest.items()}
-    for i in infected:
-        others = [x for x in ill if x != model.states[i]]
-        for written in sp.Add.make_args(model.equations.rates[i]._sympy_()):
-            for term in _terms(written.xreplace(at_rest), model.states, ill):
-                linear = not any(term.diff(x).has(*model.states) for x in ill)
-                yield i, term, term.has(*ill) and not (linear and term.has(*others))
-
-
-def _terms(term: Formula, states: Sequence[Formula], ill: Sequence[Formula]) -> Iterator[Formula]:
-    """`term`, with brackets such as I·(βS − d) multiplied out."""
-    well = [x for x in states if x not in ill]
-    for factor in sp.Mul.make_args(term):
-        if not (factor.is_Add and factor.has(*states)) or _is_remainder(factor, states, ill):
-            continue
-        if factor.has(*well) or not all(part.has(*ill) for part in factor.args):
-            for part in factor.args:
-                yield from _terms(term / factor * part, states, ill)
-            return
-    yield term
-
-
-def _is_remainder(bracket: Formula, states: Sequence[Formula], ill: Sequence[Formula]) -> bool:
-    """Whether a bracket such as (N − I − R) stands for the susceptibles, and so is one factor."""
-    slopes = {bracket.diff(x) for x in states if bracket.has(x)}
-    constants = [part for part in bracket.args if not part.has(*states)]
-    if len(slopes) != 1 or len(constants) != 1 or not bracket.has(*ill):
-        return False
-    (slope,) = slopes
-    return not slope.has(*states) and bool((slope * constants[0]).could_extract_minus_sign())
 
 
 def spectral_radius(matrix: Formula) -> Formula | None:

@@ -1,11 +1,14 @@
 """A model in SymPy, with its characteristic polynomial, under a time limit."""
 
+import itertools
+import operator
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
 from symengine.lib.symengine_wrapper import SympifyError, sympy2symengine
+from sympy.polys.matrices import DomainMatrix
 
 from bifkit.analytic.balls import NotApplicable, Program
 from bifkit.model import Equations, Expr
@@ -13,7 +16,7 @@ from bifkit.model import Equations, Expr
 Formula = Any
 """A SymPy expression."""
 
-LAMBDA, Z = sp.symbols("_lambda _z")
+LAMBDA = sp.Symbol("_lambda")
 
 
 class Symbolic:
@@ -42,22 +45,10 @@ class Symbolic:
 
     def polynomial(self, powers: Sequence[int]) -> list[list[Formula]]:
         """c[k][j] of zᵏ·λʲ in det(λI − Σ A[j]·z^powers[j]), less the factor λ of each total."""
-        key = tuple(powers)
-        if key not in self._polynomials:
-            summands = (a * Z**k for a, k in zip(self.matrices, powers, strict=True))
-            total = sum(summands, sp.zeros(len(self.states)))
-            # Quotients and functions are held whole, or expanding would tear them apart.
-            atoms = total.atoms(sp.Pow, sp.Function)
-            held = {e: sp.Dummy() for e in atoms if not e.is_polynomial()}
-            total, back = total.xreplace(held), {dummy: e for e, dummy in held.items()}
-            whole = sp.expand((LAMBDA * sp.eye(len(self.states)) - total).det(method="berkowitz"))
-            coefficients = sp.Poly(whole, Z, LAMBDA).as_dict()
-            terms = {place: c.xreplace(back) for place, c in coefficients.items()}
-            lowest = min(j for _, j in terms)
-            self._polynomials[key] = [
-                [terms.get((k, j), sp.Integer(0)) for j in range(lowest, len(self.states) + 1)]
-                for k in range(max(k for k, _ in terms) + 1)
-            ]
+        if (key := tuple(powers)) not in self._polynomials:
+            rows = expanded(self.matrices, [(k,) for k in powers])
+            blank = [sp.Integer(0)] * len(rows[0,])
+            self._polynomials[key] = [rows.get((k,), blank) for k in range(max(rows)[0] + 1)]
         return self._polynomials[key]
 
     def program(self, values: Sequence[Formula]) -> Program:
@@ -69,6 +60,37 @@ class Symbolic:
         words = [*self.equations.state_names, *self.equations.parameter_names]
         names = zip([*self.states, *self.parameters], words, strict=True)
         return text_of(value, dict(names) | (more or {}))
+
+
+def expanded(
+    matrices: Sequence[Formula], powers: Sequence[tuple[int, ...]]
+) -> dict[tuple[int, ...], list[Formula]]:
+    """det(λI − Σ A[j]·z₁^powers[j][0]·z₂^powers[j][1]…), less any factor λ that all terms have.
+
+    For each tuple of powers of the z's it gives the coefficients of λ, the lowest first.
+    """
+    zs, n = sp.symbols(f"z:{len(powers[0])}", cls=sp.Dummy), matrices[0].rows
+    factors = (sp.Mul(*(z**k for z, k in zip(zs, row, strict=True))) for row in powers)
+    total = sum((a * factor for a, factor in zip(matrices, factors, strict=True)), sp.zeros(n))
+    # Quotients and functions are held whole, or expanding would tear them apart.
+    atoms = total.atoms(sp.Pow, sp.Function, sp.NumberSymbol)
+    held = {e: sp.Dummy() for e in atoms if not (e.is_polynomial() and e.free_symbols)}
+    total, back = total.xreplace(held), {dummy: e for e, dummy in held.items()}
+    rest = sorted(total.free_symbols - set(zs), key=sp.default_sort_key)
+    ring = sp.QQ[(*zs, *rest)]
+    matrix = DomainMatrix(
+        [[ring.from_sympy(e) for e in row] for row in total.tolist()], (n, n), ring
+    )
+    coefficients = list(itertools.dropwhile(operator.not_, matrix.to_sparse().charpoly()[::-1]))
+    terms: dict[tuple[int, ...], list[list[Formula]]] = {}
+    for j, coefficient in enumerate(coefficients):
+        for monomial, number in coefficient.terms():
+            symbols = (
+                back.get(x, x) ** k for x, k in zip(rest, monomial[len(zs) :], strict=True) if k
+            )
+            row = terms.setdefault(monomial[: len(zs)], [[] for _ in coefficients])
+            row[j].append(sp.Mul(sp.QQ.to_sympy(number), *symbols))
+    return {key: [sp.Add(*parts) for parts in terms[key]] for key in sorted(terms)}
 
 
 def program_of(inputs: Sequence[Expr], values: Sequence[Formula]) -> Program:

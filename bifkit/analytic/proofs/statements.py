@@ -44,6 +44,21 @@ def prove_value(model: Model, state: Floats, value: Expr) -> Proof:
         return Proof(f"not proved: {reason}")
 
 
+def prove_sign(model: Model, state: Floats | None, value: Expr) -> str:
+    """Show the sign of the gap between two sides, at the equilibrium next to `state` if any."""
+    try:
+        with precise():
+            system = System(model) if state is None else _system(model, [])
+            x = [exact(0.0)] * system.n if state is None else enclosures.equilibrium(system, state)
+            inputs = [*system.equations.states, *system.equations.parameters]
+            (ball,) = Program(inputs, [value])([*x, *map(exact, system.p)])
+    except NotApplicable as reason:
+        return f"not proved: {reason}"
+    if not (ball > 0 or ball < 0):
+        return "not proved: the sides may be equal"
+    return f"proved: the left side is the {'greater' if ball > 0 else 'lesser'}"
+
+
 def prove_hopf(
     model: Model, state: Floats, parameter: str, point: tuple[float, float], *, first: bool
 ) -> Proof:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -21,6 +22,8 @@ from bifkit.results.formula import ClosedForm, Condition, Threshold
 from bifkit.settings import NEGLIGIBLE, ROUNDING, SIGNIFICANT, TINY
 
 _SAMPLES = 300
+_SECONDS = 6.0
+_AT_FOLD = 1e-5  # Near a fold a multiplier moves as a square root, so it closes in only this far.
 _SAME_POINT = 1e-11  # Two conditions that give one threshold agree to this share.
 
 
@@ -50,17 +53,26 @@ def pulsed_thresholds(
         raise NotApplicable(reason)
     if system.n > MOST_STATES:
         raise NotApplicable(f"closed forms are sought for up to {MOST_STATES} states")
-    try:
-        derivation = Derivation(system)
-    except NoClosedForm:
-        derivation = None
+    derivation = _derivation(model, (parameter,))
     if not (derivation and derivation.parts):
         raise NotApplicable(
-            "there is no closed form that bifkit can derive; it needs a linear flow, with some "
-            "states absent or for a sum of states, and a fixed point that solves in symbols"
+            "there is no closed form that bifkit can derive; it needs a linear or logistic flow, "
+            "with some states absent or for a sum of states, and a fixed point in symbols"
         )
     with precise():
         return _Reader(system, derivation, (low, high)).thresholds(state)
+
+
+@lru_cache(maxsize=16)
+def _derivation(model: Model, free: tuple[str, ...]) -> Derivation | None:
+    """The closed forms, which a check needs once for each range that it searches."""
+    try:
+        with timeout.time_limit(_SECONDS):
+            return Derivation(System(model, free))
+    except NoClosedForm:
+        return None
+    except timeout.OutOfTime:
+        raise NotApplicable("the closed form takes too long to derive") from None
 
 
 class _Reader:
@@ -179,19 +191,34 @@ class _Reader:
                 yield variable, Condition(type=kind, equation=equation, solved=solved, values=found)
 
     def solved(self, value: Formula) -> str | None:
-        """The parameter at which `value` is zero, if the equation is linear in it."""
+        """The parameter at which `value` is zero, if that is linear in it or in one logarithm."""
         in_exponent = any(power.has(self.free) for power in self.written_out.values())
         if in_exponent or sp.count_ops(value) > 300:
             return None
-        top = sp.numer(sp.together(value))
-        if not top.is_polynomial(self.free) or sp.degree(top, self.free) != 1:
+        # Expanding may have left one logarithm in several forms.
+        value = value.xreplace({e: sp.log(timeout.factor(e.args[0])) for e in value.atoms(sp.log)})
+        if len(logs := [e for e in value.atoms(sp.log) if e.has(self.free)]) == 1:
+            unknown = sp.Dummy()
+            level = self._root(timeout.factor(value.xreplace({logs[0]: unknown})), unknown)
+            if level is None or level.has(self.free):
+                return None
+            value = logs[0].args[0] - sp.exp(level)
+        if (root := self._root(value, self.free)) is None:
             return None
-        slope, constant = sp.Poly(top, self.free).all_coeffs()
-        root = timeout.factor(-constant / slope)
         size = sp.count_ops(root)
         if size > 60:  # The equation itself is then the easier to read.
             return None
-        return self.text(sp.expand(root.xreplace(self.written_out)) if size < 12 else root)
+        written = sp.expand(root.xreplace(self.written_out))
+        return self.text(written if size < 12 and sp.count_ops(written) < 12 else root)
+
+    @staticmethod
+    def _root(value: Formula, x: Formula) -> Formula | None:
+        """The zero of an expression whose numerator is linear in `x`."""
+        top = sp.numer(sp.together(value))
+        if not top.is_polynomial(x) or sp.degree(top, x) != 1:
+            return None
+        slope, constant = sp.Poly(top, x).all_coeffs()
+        return timeout.factor(-constant / slope)
 
     def zeros(self, value: Formula, point: FixedPoint) -> list[float]:
         """Where in the range `value` changes sign at a fixed point that the model allows."""
@@ -201,7 +228,9 @@ class _Reader:
         lost = [np.isnan(row[0]) and np.isfinite(row[1:]).all() for row in samples.values()]
         if any(lost[1:-1]):
             self._gaps.add(id(point))
+        found = []
         for a, b in itertools.pairwise(list(samples)):
+            outer = max((samples[a], samples[b]), key=lambda row: bool(np.isfinite(row).all()))
             # A zero may lie just before the edge of where there are values, as of a logarithm.
             for _ in range(50):
                 if np.isfinite(samples[a]).all() == np.isfinite(samples[b]).all():
@@ -210,7 +239,10 @@ class _Reader:
                 samples[middle] = function(middle)
                 same = np.isfinite(samples[middle]).all() == np.isfinite(samples[a]).all()
                 a, b = (middle, b) if same else (a, middle)
-        found = []
+            else:  # At a fold the solution ends just where its multiplier reaches 1.
+                edge = a if np.isfinite(samples[a]).all() else b
+                if abs(samples[edge][0]) < _AT_FOLD * abs(outer[0]) and self.holds(edge):
+                    found.append(edge)
         for a, b in itertools.pairwise(sorted(samples)):
             ends = np.array([samples[a], samples[b]])
             if (ends[0, 0] > 0) == (ends[1, 0] > 0) or not np.isfinite(ends).all():
@@ -222,7 +254,7 @@ class _Reader:
             vanishes = abs(there[0]) <= SIGNIFICANT * sizes[0]
             if vanishes and allowed and at > self._grid[0] and self.holds(at):
                 found.append(at)
-        return found
+        return sorted(found)
 
     def form(
         self,

@@ -26,8 +26,15 @@ def simulate(
         float | None,
         typer.Option(metavar="X", help="Absolute local error. Default: by the size of each state."),
     ] = None,
+    initial: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="A state's start and constant history. Repeatable."
+        ),
+    ] = None,
     backend: options.Backend = "native",
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     plot: options.Plot = None,
@@ -35,7 +42,8 @@ def simulate(
 ) -> int:
     """Compute a time series."""
     output = Output(json, plot, out)
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
+    chosen = options.started(model, chosen, initial)
     result = bifkit.simulate(chosen, until, step=step, rtol=rtol, atol=atol, backend=backend)
     output.deliver(result, brief=bool(plot or out))
     return status_of(result)
@@ -54,6 +62,7 @@ def attractor(
     ] = False,
     backend: options.Native = "native",
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     plot: options.Plot = None,
@@ -61,7 +70,7 @@ def attractor(
 ) -> int:
     """Draw the orbit diagram by simulation, with the Lyapunov exponent."""
     output = Output(json, plot, out)
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
     ranges = options.ranges_from(options.spelled(model, chosen, vary), counted=True)
     result = bifkit.attractor(
         chosen, ranges, transient=transient, samples=samples, branches=branches
@@ -92,6 +101,7 @@ def sweep(
     ] = None,
     backend: options.Native = "native",
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     plot: options.Plot = None,
@@ -102,7 +112,7 @@ def sweep(
     With --out, the same command goes on from where an interrupted sweep stopped.
     """
     output = Output(json, plot)
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
     result = bifkit.sweep(
         chosen,
         options.ranges_from(options.spelled(model, chosen, vary), counted=True),

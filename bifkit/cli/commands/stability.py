@@ -1,9 +1,11 @@
 """The commands that analyse one steady state."""
 
+import itertools
 import logging
 import shlex
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +14,9 @@ from bifkit.cli import options
 from bifkit.cli.output import Output
 from bifkit.cli.status import status_of
 from bifkit.errors import InputError
+
+if TYPE_CHECKING:
+    from bifkit.results.check import Verdict
 
 
 def diagram(
@@ -35,6 +40,7 @@ def diagram(
     ] = False,
     backend: options.Backend = "native",
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     plot: options.Plot = None,
@@ -42,9 +48,9 @@ def diagram(
 ) -> int:
     """Draw the bifurcation diagram and list its special points."""
     output = Output(json, plot, out)
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
     result = bifkit.diagram(
-        chosen if start is None else _earlier(model, changed=bool(changes or equilibrium)),
+        chosen if start is None else _earlier(model, changed=bool(changes or tie or equilibrium)),
         options.ranges_from(options.spelled(model, chosen, vary)),
         depth=depth,
         backend=backend,
@@ -58,7 +64,9 @@ def diagram(
 def _earlier(name: str, *, changed: bool) -> "bifkit.Diagram":
     saved = bifkit.read(name) if options.is_saved(name) else None
     if changed or not isinstance(saved, bifkit.Diagram):
-        raise InputError("--start needs a saved diagram as MODEL, with no --set or --equilibrium")
+        raise InputError(
+            "--start needs a saved diagram as MODEL, with no --set, --tie or --equilibrium"
+        )
     return saved
 
 
@@ -78,30 +86,58 @@ def check(
         typer.Option("--prove", help="Prove bounds on τ0, with all rounding error accounted for."),
     ] = False,
     pointwise: Annotated[
-        bool, typer.Option("--pointwise", help="Test a formula only at the model's own values.")
+        bool, typer.Option("--pointwise", help="Test formulas and theorems only at these values.")
     ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write it all as one page.")
     ] = None,
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     out: options.Out = None,
 ) -> int:
     """Compare formula, continuation and simulation, and judge claims."""
     output = Output(json, None, out)
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
     if report:
         from bifkit.results import files
 
         files.writable(report, (".html", ".htm"))
     claims = options.spelled(model, chosen, claim) or None
     result = bifkit.check(chosen, claims, backend=backend or (), prove=prove, pointwise=pointwise)
+    given = {"--set": changes, "--tie": tie, "--equilibrium": equilibrium}
+    result = replace(
+        result, claims=tuple(_runnable(claim, model, given) for claim in result.claims)
+    )
     output.deliver(result)
     if report:
         bifkit.report(result, report, command=shlex.join(["bifkit", *context.obj]))
         logging.getLogger("bifkit").info(f"Wrote {report}")
     return status_of(result)
+
+
+def _runnable(claim: "Verdict", model: str, given: dict[str, list[str] | None]) -> "Verdict":
+    """With the model's name, and the options that made it, in the command of a counterexample."""
+    if not claim.counterexample:
+        return claim
+    words = shlex.split(claim.counterexample.command)
+    pairs = itertools.pairwise(words)
+    own = {(o, w.partition("=")[0]) for o, w in pairs if o in given}
+    valued = {name for option, name in own if option != "--equilibrium"}
+    kept = [
+        word
+        for option, items in given.items()
+        for item in items or ()
+        if (
+            option not in words
+            if option == "--equilibrium"
+            else item.partition("=")[0].strip() not in valued
+        )
+        for word in (option, item)
+    ]
+    command = shlex.join([*words[:2], model, *kept, *words[3:]])
+    return replace(claim, counterexample=replace(claim.counterexample, command=command))
 
 
 def formula(
@@ -110,13 +146,14 @@ def formula(
     latex: Annotated[bool, typer.Option("--latex", help="Print it as a LaTeX document.")] = False,
     backend: options.Native = "native",
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Derive the critical delays, or a pulsed model's map in closed form."""
     output = Output(json, None, out)
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
     if latex and json:
         raise InputError("--latex and --json both print; choose one")
     result = bifkit.formula(chosen, options.ranges_from(options.spelled(model, chosen, vary)))
@@ -130,6 +167,7 @@ def roots(
     count: Annotated[int, typer.Option(metavar="N", help="How many values to list.")] = 10,
     backend: options.Native = "native",
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     plot: options.Plot = None,
@@ -137,7 +175,7 @@ def roots(
 ) -> None:
     """Find the steady state, and how fast disturbances of it grow or die."""
     output = Output(json, plot, out)
-    output.deliver(bifkit.roots(options.model_from(model, changes, equilibrium), count=count))
+    output.deliver(bifkit.roots(options.model_from(model, changes, tie, equilibrium), count=count))
 
 
 def sensitivity(
@@ -151,6 +189,7 @@ def sensitivity(
     limits: options.Range = None,
     backend: options.Native = "native",
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     plot: options.Plot = None,
@@ -158,7 +197,7 @@ def sensitivity(
 ) -> int:
     """Rank the parameters by how much they move a threshold."""
     output = Output(json, plot, out)
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
     texts = options.spelled(model, chosen, [] if measure is None else [measure])
     result = bifkit.sensitivity(chosen, *texts, range=options.ends_from(limits))
     output.deliver(result)

@@ -44,6 +44,7 @@ def export(
     until: Annotated[float, typer.Option(metavar="T", help="A simulation's last time.")] = 100,
     step: Annotated[float | None, typer.Option(metavar="H", help="Its output spacing.")] = None,
     changes: options.Set = None,
+    tie: options.Tie = None,
     equilibrium: options.Equilibrium = None,
     json: options.Json = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here.")] = None,
@@ -51,7 +52,7 @@ def export(
     """Print a script that runs the model in another tool, without bifkit."""
     from bifkit.results import files
 
-    chosen = options.model_from(model, changes, equilibrium)
+    chosen = options.model_from(model, changes, tie, equilibrium)
     if out:
         files.apart(out, Path(model), "the model itself")
     ranges = options.ranges_from(options.spelled(model, chosen, vary))

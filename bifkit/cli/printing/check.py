@@ -14,12 +14,15 @@ def show_check(result: Check) -> None:
     if result.claims:
         line()
     for claim in result.claims:
-        notes = "; ".join(filter(None, [claim.where, assignments(claim.set, 10)]))
+        ties = (f"{name} = {text}" for name, text in claim.tie.items())
+        notes = "; ".join(filter(None, [claim.where, assignments(claim.set, 10), *ties]))
         verdict = plain(f"{claim.verdict:<12}", COLOURS[claim.verdict])
         says = plain(claim.says, "bold") + plain(f"   [{notes}]" if notes else "")
         screen().print(verdict + says, soft_wrap=True)
         line(f"{'':<12}{claim.explanation}")
         _proof(claim.proof, claim.enclosure, 12)
+        if claim.counterexample and claim.counterexample.command:
+            line(f"{'':<12}To see it: {claim.counterexample.command}")
     line()
     counts = Counter(claim.verdict for claim in result.claims)
     line(", ".join(f"{counts[v]} {v}" for v in COLOURS if counts[v]) or "No claims to judge.")

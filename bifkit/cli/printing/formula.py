@@ -3,6 +3,7 @@
 import math
 
 from bifkit.cli.printing.terminal import CROSSINGS, grid, heading, line
+from bifkit.documents.outline import after_the_crossings
 from bifkit.results.formula import Formula, Step
 from bifkit.results.wording import number, polynomial
 
@@ -45,6 +46,9 @@ def show_formula(result: Formula) -> None:
     grid([f"{name} from", "to", "state (unstable roots)"], rows)
     if result.constant_coefficients and result.frequencies:
         line(f"The last interval goes on to the next crossing; no larger {name} is stable.")
+    line()
+    for step in after_the_crossings(result):
+        _step(step)
 
 
 def _step(step: Step) -> None:

@@ -17,7 +17,13 @@ from bifkit.results.roots import Roots
 from bifkit.results.sensitivity import Sensitivity
 from bifkit.results.wording import assignments
 
-COLOURS = {"confirmed": "green", "approximate": "yellow", "refuted": "red", "undecided": "magenta"}
+COLOURS = {
+    "confirmed": "green",
+    "supported": "cyan",
+    "approximate": "yellow",
+    "refuted": "red",
+    "undecided": "magenta",
+}
 CROSSINGS = {1: "more unstable", -1: "less unstable", None: "–"}
 _MOST_ROWS = 40
 

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Generic, TypeVar
 
 from bifkit.errors import InputError
@@ -59,6 +59,9 @@ class Frozen(Mapping[str, V], Generic[V]):
         return repr(self._items)
 
 
+_NOTHING: Frozen[Any] = Frozen()  # As a plain default it also serves older pickles.
+
+
 @dataclass(frozen=True)
 class Pulse:
     """Adds `jump` to the state at every t = at + n·every > 0."""
@@ -79,6 +82,8 @@ class Claim:
     range: tuple[str, ...] = ()
     within: str = ""
     pointwise: bool = False
+    tie: Frozen[str] = _NOTHING
+    over: Frozen[tuple[str, ...]] = _NOTHING
 
 
 def _place(value: object) -> object:
@@ -237,7 +242,7 @@ def claim(value: object, states: Collection[str], parameters: Collection[str]) -
     """One `[[claim]]`; text alone is what it says."""
     if isinstance(value, Claim):
         value = {key: item for key, item in vars(value).items() if item}
-    keys = ("says", "where", "set", "equilibrium", "range", "within", "pointwise")
+    keys = ("says", "where", "set", "equilibrium", "range", "within", "pointwise", "tie", "over")
     given = {"says": value} if isinstance(value, str) else value
     found = options(given, "[[claim]]", keys, keys[:1])
     says = prose(found["says"], "what a claim says")
@@ -251,13 +256,16 @@ def claim(value: object, states: Collection[str], parameters: Collection[str]) -
         range=interval(found["range"], "a claim's range") if "range" in found else (),
         within=expression(found["within"], "a claim's within") if "within" in found else "",
         pointwise=flag(found.get("pointwise", False), "a claim's pointwise"),
+        tie=table(found.get("tie"), "a claim's tie", expression, parameters, "parameter"),
+        over=table(found.get("over"), "a claim's over", interval, parameters, "parameter"),
     )
 
 
 def plain(value: Any) -> Any:
     """An entry as plain dictionaries, lists and text, without what is empty."""
     if is_dataclass(value):
-        return {key: plain(item) for key, item in vars(value).items() if item}
+        items = ((key.name, getattr(value, key.name)) for key in fields(value))
+        return {key: plain(item) for key, item in items if item}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, tuple):

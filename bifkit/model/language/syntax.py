@@ -1,4 +1,4 @@
-"""The parser of expressions and statements. It builds trees and evaluates nothing."""
+"""The parser of expressions. It builds trees and evaluates nothing."""
 
 import itertools
 import re
@@ -37,7 +37,8 @@ class Node:
     negative               what is negated or subtracted
     inverse                the divisor
     power                  base and exponent
-    compare    the sign    both sides
+
+    `statements.py` adds the kinds that are true or false.
     """
 
     kind: str
@@ -58,19 +59,18 @@ class _Token(NamedTuple):
     at: int
 
 
-_SIGNS = {"**": "^", "==": "=", "≤": "<=", "≥": ">="}
+_SIGNS = {"**": "^", "==": "=", "≤": "<=", "≥": ">=", "≈": "="}
+_SIGNS |= dict.fromkeys(("=>", "⇒", "⟹"), "implies")
 _WORDS = {"∞": "inf", "√": "sqrt"}
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
-_COMPARISONS = ("=", "<", ">", "<=", ">=")
 _TOKEN = re.compile(
     r"(?P<space>\s+)"
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<raised>[⁻⁺]?[{RAISED}]+(?![⁻⁺{RAISED}]))"
     rf"|(?P<name>[^\W\d{RAISED}¼½¾][^\W{RAISED}¼½¾]*|[∞√])"
-    rf"|(?P<sign>\*\*|[<>=]=|[⁻⁺{RAISED}]+|.)",
+    rf"|(?P<sign>\*\*|[<>=]=|=>|[⁻⁺{RAISED}]+|.)",
     re.DOTALL,
 )
-_UNCERTAINTY = re.compile(r"[0-9]\s*(\+/?-|±)\s*[0-9.]")
 _HINTS = {
     "∫": "distributed delays (integrals over the past) are not supported",
     "\\": "LaTeX is not read; write tau for \\tau, and (a)/(b) for \\frac{a}{b}",
@@ -111,15 +111,17 @@ def is_name(text: str) -> bool:
     return [token.kind for token in _tokens(text)] == ["name", "end"]
 
 
-def parse(text: str, names: Collection[str] = (), *, statement: bool = False) -> Node:
-    """The tree of an expression, or of a comparison if `statement` is set.
+def parse(text: str, names: Collection[str] = ()) -> Node:
+    """The tree of an expression.
 
     `names` are those the model declares; they decide whether `2E-1` can be read two ways.
     """
-    return _Parser(text, names).whole(statement)
+    return Parser(text, names).whole()
 
 
-class _Parser:
+class Parser:
+    """Recursive descent, with a method for each level of precedence."""
+
     def __init__(self, text: str, names: Collection[str]) -> None:
         self.text, self.names = text, names
         self.tokens = list(itertools.islice(_tokens(text), LIMITS.expression_size))
@@ -142,14 +144,12 @@ class _Parser:
         self.index += 1
         return self.tokens[self.index - 1]
 
-    def whole(self, statement: bool) -> Node:
-        if statement and (found := _UNCERTAINTY.search(plain_signs(self.text))):
-            message = "this looks like an uncertainty; give it as the claim's `within`"
-            raise error_at(self.text, message, found.start(1))
-        tree = self.sum()
-        if statement and self.next.kind in _COMPARISONS:
-            sign = self.take()
-            tree = Node("compare", sign.at, sign.kind, (tree, self.sum()))
+    def item(self) -> Node:
+        """The whole text, or what brackets hold."""
+        return self.sum()
+
+    def whole(self) -> Node:
+        tree = self.item()
         if self.next.kind != "end":
             raise self.unexpected()
         return tree
@@ -311,10 +311,10 @@ class _Parser:
     def bracketed(self, *, several: bool) -> tuple[Node, ...]:
         opening = self.take()
         closing = _CLOSING[opening.kind]
-        items = [] if several and self.next.kind == closing else [self.sum()]
+        items = [] if several and self.next.kind == closing else [self.item()]
         while several and self.next.kind == ",":
             self.take()
-            items.append(self.sum())
+            items.append(self.item())
         if self.next.kind == "end":
             raise error_at(self.text, f"this '{opening.text}' is never closed", opening.at)
         if self.next.kind != closing:

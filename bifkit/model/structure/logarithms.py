@@ -4,8 +4,7 @@ A population that falls to 1e-400 of its size comes back later than one that is 
 float, and one that is rounded to zero does not come back at all.
 """
 
-import copy
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -55,14 +54,10 @@ def _in_logarithms(equations: Equations, logs: tuple[bool, ...]) -> Equations:
     def logged(values: list[Expr]) -> list[Expr]:
         return [se.log(value) if log else value for value, log in zip(values, logs, strict=True)]
 
-    other = copy.copy(equations)
-    for name, member in vars(Equations).items():
-        if isinstance(member, cached_property):
-            vars(other).pop(name, None)
-    other.rates = [per_capita(rate, i) for i, rate in enumerate(equations.rates)]
-    other.jumps = [
+    jumps = [
         [se.log(1 + per_capita(e, i)) if logs[i] else per_capita(e, i) for i, e in enumerate(jump)]
         for jump in equations.jumps
     ]
-    other.initial, other.history = logged(equations.initial), logged(equations.history)
-    return other
+    rates = [per_capita(rate, i) for i, rate in enumerate(equations.rates)]
+    initial, history = logged(equations.initial), logged(equations.history)
+    return equations.rewritten(rates=rates, jumps=jumps, initial=initial, history=history)

@@ -1,8 +1,10 @@
 """What one route says about one special point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bifkit.arrays import Floats
 from bifkit.continuation.branching.nodes import Node
 
 
@@ -13,6 +15,8 @@ class Located(NamedTuple):
     omega: float | None
     node: Node | None = None
     uncertainty: float | None = None
+    state: Callable[[], Floats] | None = None
+    """Gives the equilibrium there, if there is no `node` to have it."""
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from bifkit.errors import BifkitError
 from bifkit.results.wording import assignments, number
 from bifkit.settings import NEGLIGIBLE
 from bifkit.studies.claims.evidence import Evidence
-from bifkit.studies.claims.judge import Ruling
 from bifkit.studies.claims.language import POINTS, Call, Statement
+from bifkit.studies.claims.ruling import Ruling
 
 _FEWEST_DIGITS = 3
 _LIKELIEST_ACCIDENT = 0.05
@@ -21,7 +21,7 @@ _SLOW = 10
 
 def cause_of(evidence: Evidence, statement: Statement, ruling: Ruling) -> tuple[str, str] | None:
     """The name of a cause and a sentence about it, if one fits."""
-    if ruling.verdict not in ("refuted", "approximate"):
+    if ruling.verdict not in ("refuted", "approximate") or ruling.cause:
         return None
     if statement.form in ("stable", "unstable"):
         return _slow_transient(evidence)

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,6 +13,7 @@ from bifkit.continuation.branching.tree import Tree, analysed_branch, in_range
 from bifkit.continuation.branching.warnings import place
 from bifkit.continuation.core.budget import Budget
 from bifkit.continuation.core.problem import Point
+from bifkit.continuation.core.tracing import Sample
 from bifkit.continuation.steady_states.choice import Choice
 from bifkit.errors import NumericsError
 from bifkit.results.ends import End
@@ -284,19 +284,24 @@ class ContinuationRoute:
         points.sort(key=lambda p: p.value)
         return Answer(points[index - 1] if index <= len(points) else None)
 
-    def intervals(self) -> list[Interval] | str:
-        """The counts of unstable roots over the range, or why there are none."""
+    def intervals(self, low: float, high: float, *, onward: bool) -> list[Interval] | str:
+        """The counts of unstable roots over the range, or why they are unsure on the way.
+
+        They go up to the nearest folds or, if `onward`, to all values that the branch reaches.
+        """
         if isinstance(self.tree, str):
             return self.tree
-        if troubles := self._troubles(0):
-            return "near {} = {:.6g} {}".format(self.name, *troubles[0])
-        return list(self._traced_intervals(self.tree))
+        own = self.model.parameters[self.name]
+        for at, reason in self._troubles(0):
+            if min(low, own) <= at <= max(high, own):  # Trouble further out is not on the way.
+                return f"near {self.name} = {at:.6g} {reason}"
+        trace = self.tree.branches[0].trace
+        steps = [*itertools.pairwise(trace.sheet), *(trace.past_the_folds if onward else ())]
+        return [_interval(a, b) for a, b in steps if in_range(a.point) and in_range(b.point)]
 
-    def _traced_intervals(self, tree: Tree) -> Iterator[Interval]:
-        """Stretches up to the nearest folds; a count of −1 means roots on the boundary."""
-        for a, b in itertools.pairwise(tree.branches[0].trace.sheet):
-            if in_range(a.point) and in_range(b.point):
-                low, high = sorted(float(sample.point.parameters[0]) for sample in (a, b))
-                count = max(a.unstable, b.unstable)
-                neutral = all(s.point.spectrum and not s.point.spectrum.stable for s in (a, b))
-                yield Interval(low=low, high=high, unstable=count or -neutral)
+
+def _interval(a: Sample, b: Sample) -> Interval:
+    """A count of −1 means roots on the boundary."""
+    low, high = sorted(float(sample.point.parameters[0]) for sample in (a, b))
+    neutral = all(s.point.spectrum and not s.point.spectrum.stable for s in (a, b))
+    return Interval(low=low, high=high, unstable=max(a.unstable, b.unstable) or -neutral)

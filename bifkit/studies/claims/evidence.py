@@ -216,7 +216,7 @@ class Evidence(Scope):
 class OneRoute(Evidence):
     """Takes each answer from the cheapest route that can give it, and compares nothing."""
 
-    _cheap = True
+    brief = True
 
     @cached_property
     def spectrum(self) -> Spectrum:

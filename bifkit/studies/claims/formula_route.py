@@ -6,7 +6,7 @@ makes and, for pulses, how far the solution exists.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from bifkit.analytic.family import only_delays
@@ -75,7 +75,8 @@ class FormulaRoute:
         for point in found.points:
             again = points and abs(point.value - points[-1].value) <= EQUAL * abs(point.value)
             if point.type == kind and point.value <= self.high and not again:
-                points.append(Located(point.value, point.omega))
+                state = partial(found.state_at, point.value)
+                points.append(Located(point.value, point.omega, state=state))
         if End.FAILED in found.ends and (
             found.ends[0] == End.FAILED
             or index > len(points)

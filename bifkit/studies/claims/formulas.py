@@ -11,12 +11,13 @@ import symengine as se
 
 from bifkit.errors import BifkitError
 from bifkit.model import TIME, Laws, Model, System, symbolic
-from bifkit.results.check import Counterexample
 from bifkit.results.wording import assignments
 from bifkit.settings import EQUAL
+from bifkit.studies.claims.counterexamples import counterexample
 from bifkit.studies.claims.evidence import Evidence, OneRoute
-from bifkit.studies.claims.judge import Ruling, judge
+from bifkit.studies.claims.judge import judge
 from bifkit.studies.claims.language import Statement
+from bifkit.studies.claims.ruling import Ruling
 from bifkit.studies.claims.scope import Range
 
 _CHANGES = (0.04, 0.004, 0.0004)
@@ -63,7 +64,7 @@ def as_formula(
     if len(failures) >= 2 or (failures and outcomes[-1] is not True):
         singles = (failure([name], 0.1) for name in names)
         simplest = next((f for f in singles if isinstance(f, tuple)), failures[0])
-        return _refuted(evidence, ruling, *simplest)
+        return _refuted(evidence, statement.text, ruling, *simplest)
     if outcomes[-1] is True:
         tested = f"; it also holds with the parameters changed by up to {100 * change:g} %"
         return replace(ruling, explanation=ruling.explanation + tested)
@@ -74,35 +75,41 @@ def as_formula(
     return replace(ruling, verdict="undecided", explanation=text)
 
 
-def _refuted(evidence: Evidence, ruling: Ruling, other: Evidence, there: Ruling) -> Ruling:
+def _refuted(
+    evidence: Evidence, says: str, ruling: Ruling, other: Evidence, there: Ruling
+) -> Ruling:
     model, own = other.model, evidence.model.parameters
     changed = {name: value for name, value in model.parameters.items() if value != own[name]}
-    system = System(model)
-    start = system.named(system.initial(system.p))
     both = {"the value": there.computed or 0.0, "the formula": there.claimed or 0.0}
     sides = assignments(both, 7)
     return replace(
         ruling,
         verdict="refuted",
         cause="coincidence",
-        counterexample=Counterexample(parameters=model.parameters, start=start),
+        counterexample=counterexample(model, ["check", "--claim", says, "--pointwise"]),
         explanation=f"the formula fits at the model's values ({ruling.explanation}), but only by "
         f"coincidence: at {assignments(changed, 10)}, {sides}",
     )
 
 
-def _free_parameters(model: Model, statement: Statement, fixed: Collection[str]) -> Iterator[str]:
+def movable(model: Model, fixed: Collection[str]) -> Iterator[str]:
     """The parameters that may take other values, with the signs that they have."""
     system, equations = System(model), symbolic(model)
-    varied = {call.parameter for side in statement.operands for call in side.calls.values()}
-    written = set().union(*(side.value.free_symbols for side in statement.operands))
     starts = set().union(*(start.free_symbols for start in equations.initial))
     levels = Laws(system).levels(system.p)
     for (name, value), symbol in zip(model.parameters.items(), equations.parameters, strict=True):
         # A parameter such as N may stand for a conserved total that the start gives in numbers.
         total = symbol not in starts and np.isclose(levels, value, rtol=EQUAL, atol=0).any()
-        if value and name not in fixed and not total and (name not in varied or symbol in written):
+        if value and name not in fixed and not total:
             yield name
+
+
+def _free_parameters(model: Model, statement: Statement, fixed: Collection[str]) -> Iterator[str]:
+    written = set().union(*(side.value.free_symbols for side in statement.operands))
+    symbols, varied = symbolic(model).translator().parameters, statement.varied
+    return (
+        name for name in movable(model, fixed) if name not in varied or symbols[name] in written
+    )
 
 
 def _trial(
@@ -117,7 +124,7 @@ def _trial(
         name: float(f"{model.parameters[name] * (1 + change * share):.{digits}g}")
         for name, share in zip(names, shares.tolist(), strict=True)
     }
-    for values in (moved, _with_the_timing_kept(model, moved)):
+    for values in (moved, {name: v for name, v in moved.items() if name not in timing(model)}):
         try:
             other = OneRoute(model.set(values), {})
             if statement.needs_state:
@@ -132,15 +139,14 @@ def _trial(
     return None
 
 
-def _with_the_timing_kept(model: Model, values: dict[str, float]) -> dict[str, float]:
-    """Without the parameters of periods and of terms in t, which have to stay in step."""
+def timing(model: Model) -> set[str]:
+    """The parameters of periods and of terms in t, which have to stay in step."""
     equations = symbolic(model)
-    timing = set().union(*(e.free_symbols for e in (*equations.periods, *equations.forcing)))
+    used = set().union(*(e.free_symbols for e in (*equations.periods, *equations.forcing)))
     for rate in equations.rates:
         for term in rate.atoms(se.sin, se.cos):
-            timing |= term.free_symbols if TIME in term.free_symbols else set()
-    symbols = dict(zip(model.parameters, equations.parameters, strict=True))
-    return {name: value for name, value in values.items() if symbols[name] not in timing}
+            used |= term.free_symbols if TIME in term.free_symbols else set()
+    return {name for name, symbol in equations.translator().parameters.items() if symbol in used}
 
 
 def _same_state(before: dict[str, float], after: dict[str, float]) -> bool:

@@ -2,34 +2,34 @@
 
 import math
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from bifkit.errors import BackendError, BifkitError
 from bifkit.model import ranges
-from bifkit.results.check import Counterexample
 from bifkit.results.formula import Interval
 from bifkit.results.wording import known, listing, number
 from bifkit.settings import LARGEST_MULTIPLIER, NEAR_LIMIT, NEGLIGIBLE, ROUNDING, TOLERANCES
 from bifkit.studies.claims.continuation_route import ContinuationRoute
 from bifkit.studies.claims.evidence import Evidence, Unsettled
-from bifkit.studies.claims.language import POINTS, Quantity, Statement
+from bifkit.studies.claims.existence import of_states
+from bifkit.studies.claims.hopf_section import HopfSection
+from bifkit.studies.claims.language import (
+    CONNECTIVES,
+    HOPF_SECTION,
+    OF_SOLUTIONS,
+    OF_STATES,
+    POINTS,
+    STABILITY,
+    Quantity,
+    Statement,
+)
+from bifkit.studies.claims.ruling import Ruling, combined, holds
 from bifkit.studies.claims.scope import Range
-from bifkit.studies.claims.values import NoSuchPoint, Value, value_of
+from bifkit.studies.claims.solutions import of_solutions
+from bifkit.studies.claims.values import NoSuchPoint, Value, hopf_section, value_of
 
 _MOST_NAMED = 6
 _SIGNS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
-
-
-@dataclass(frozen=True)
-class Ruling:
-    """A verdict with its reason."""
-
-    verdict: str
-    explanation: str
-    claimed: float | None = None
-    computed: float | None = None
-    cause: str | None = None
-    holds_for: tuple[dict[str, float], ...] = ()
-    counterexample: Counterexample | None = None
 
 
 class _Uncovered(Unsettled):
@@ -38,7 +38,14 @@ class _Uncovered(Unsettled):
 
 def judge(evidence: Evidence, statement: Statement, limits: Range | None, within: float) -> Ruling:
     """The verdict on `statement`. Raises `Unsettled` where the evidence allows none."""
-    if statement.form in ("stable", "unstable"):
+    if statement.form in CONNECTIVES:
+        parts = [attempted(evidence, part, limits, within) for part in statement.parts]
+        return combined(statement, parts)
+    if statement.form in OF_STATES:
+        return of_states(evidence, statement)
+    if statement.form in OF_SOLUTIONS:
+        return of_solutions(evidence, statement)
+    if statement.form in STABILITY:
         return _stability(evidence, statement.form)
     if statement.form == "=" or statement.form in _SIGNS:
         return _comparison(evidence, statement, limits, within)
@@ -63,11 +70,19 @@ def judge(evidence: Evidence, statement: Statement, limits: Range | None, within
     label, value = ("l₁", node.l1) if of_hopf else ("coefficient", node.coefficient)
     size = "" if value is None else f" ({label} = {number(value, 5)})"
     text = f"the point is {node.criticality}{size}; {text}"
-    return Ruling(_holds(node.criticality == statement.form), text, computed=value)
+    return Ruling(holds(node.criticality == statement.form), text, computed=value)
 
 
-def _holds(true: bool) -> str:
-    return "confirmed" if true else "refuted"
+def attempted(
+    evidence: Evidence, statement: Statement, limits: Range | None, within: float
+) -> Ruling:
+    """As `judge`, but undecided where that raises."""
+    try:
+        return judge(evidence, statement, limits, within)
+    except BackendError:
+        raise
+    except BifkitError as failure:
+        return Ruling("undecided", str(failure))
 
 
 def _sources(*values: Value) -> str:
@@ -92,7 +107,7 @@ def _stability(evidence: Evidence, claimed: str) -> Ruling:
         message = f"a {kind} lies on the stability boundary, where linearising decides nothing"
         raise Unsettled(message)
     if not len(spectrum.values):
-        return Ruling(_holds(claimed == "stable"), "the state is stable")
+        return Ruling(holds(claimed == "stable"), "the state is stable")
     leading = spectrum.values[0]
     computed = float(abs(leading) if spectrum.discrete else leading.real)
     of_map = spectrum.discrete
@@ -102,7 +117,7 @@ def _stability(evidence: Evidence, claimed: str) -> Ruling:
     if spectrum.logs is not None and computed >= LARGEST_MULTIPLIER / 2:
         size = f"exp({number(spectrum.logs[0], 6)})"
     text = f"the state is {actual}: its {measure} {size}"
-    return Ruling(_holds(actual == claimed), text, computed=computed)
+    return Ruling(holds(actual == claimed), text, computed=computed)
 
 
 def _comparison(
@@ -132,9 +147,31 @@ def _comparison(
         raise Unsettled("the two sides are equal to within the accuracy of the computation")
     else:
         a, b = (claimed.value, computed.value) if swapped else (computed.value, claimed.value)
-        verdict = _holds(_SIGNS[statement.form](a, b))
+        verdict = holds(_SIGNS[statement.form](a, b))
         text = f"the sides are {number(a)} and {number(b)}"
-    return Ruling(verdict, text + _sources(computed, claimed) + rest, claimed.value, computed.value)
+    ruling = Ruling(verdict, text, claimed.value, computed.value)
+    if statement.form == "=" and subject.call and subject.call.name in HOPF_SECTION:
+        section = hopf_section(evidence, subject.call, computed.searches[subject.call.point])
+        ruling = _in_any_convention(section, subject.call.name, claim, ruling, within)
+    return replace(ruling, explanation=ruling.explanation + _sources(computed, claimed) + rest)
+
+
+def _in_any_convention(
+    section: HopfSection, name: str, claim: Quantity, ruling: Ruling, within: float
+) -> Ruling:
+    """Papers scale time and the eigenvector in several ways, and seldom say which."""
+    assert ruling.claimed is not None and ruling.computed is not None
+    own = section.described(section.usual(name), name)
+    text = f"{ruling.explanation}, with {own}"
+    for value, how in section.alternatives(name) if ruling.verdict != "confirmed" else ():
+        error = TOLERANCES.exact_routes * abs(value)
+        if _equality(claim, ruling.claimed, value, error, within)[0] == "confirmed":
+            text = f"it is {number(value)} with {how}, and {number(ruling.computed)} with {own}"
+            return Ruling("confirmed", text, ruling.claimed, value, "other_normalisation")
+    if ruling.verdict == "refuted" and ruling.claimed * ruling.computed > 0:
+        text += ". The sign is right, so what follows from it stands; only the size fits none of "
+        return replace(ruling, explanation=text + "the usual normalisations", cause="wrong_size")
+    return replace(ruling, explanation=text)
 
 
 def _meant(
@@ -173,7 +210,7 @@ def _equality(
     gap = abs(computed - claimed)
     if claimed == 0 and claim.unit is not None:
         zero = gap <= error
-        return _holds(zero), f"the value is {'zero' if zero else number(computed)}"
+        return holds(zero), f"the value is {'zero' if zero else number(computed)}"
     if gap <= error and error > max(within, TOLERANCES.claim) * abs(computed) and claimed:
         raise Unsettled(f"the value, {number(computed, 3)}, is known only to within {error:.1g}")
     close = gap <= within * abs(computed) + error
@@ -211,7 +248,7 @@ def _for_all(evidence: Evidence, statement: Statement, limits: Range | None) -> 
             branch = evidence.branch(name, (span[0], formula.high))
         opposite = "unstable" if stable else "stable"
         try:
-            against, exists = _exceptions(evidence, branch, low, high, stable=stable)
+            against, exists = _exceptions(evidence, branch, (low, high), statement)
         except _Uncovered:
             # One exception is enough, and the model's own value may be one.
             own, spectrum = evidence.model.parameters[name], evidence.spectrum
@@ -224,7 +261,9 @@ def _for_all(evidence: Evidence, statement: Statement, limits: Range | None) -> 
             return Ruling("refuted", f"the state is {opposite} for {where}", computed=against[0])
         final = formula and formula.constant
         below = low < branch.low < 0 and exists[0] <= branch.low
-        if not below and (high <= branch.high or final or branch.ends_inside(at_folds=True)):
+        if not below and (
+            high <= branch.high or final or branch.ends_inside(at_folds=not statement.operands)
+        ):
             break
     else:
         way = f"down to {branch.low:g}" if below else f"up to {branch.high:g}"
@@ -239,10 +278,12 @@ def _limit(evidence: Evidence, side: Quantity, limits: Range | None) -> float:
 
 
 def _exceptions(
-    evidence: Evidence, branch: ContinuationRoute, low: float, high: float, *, stable: bool
+    evidence: Evidence, branch: ContinuationRoute, interval: Range, statement: Statement
 ) -> tuple[Range | None, Range]:
     """The first stretch that goes against the claim, and where the state exists."""
-    routes = {"formula": evidence.formula(branch).intervals(), "continuation": branch.intervals()}
+    (low, high), stable = interval, statement.form == "stable_for_all"
+    traced = branch.intervals(low, high, onward=bool(statement.operands))
+    routes = {"formula": evidence.formula(branch).intervals(), "continuation": traced}
     ends = (low, high, NEAR_LIMIT * branch.high)
     slack = NEGLIGIBLE * max(abs(end) for end in ends if math.isfinite(end))
     high = min(high, branch.high)
@@ -254,9 +295,11 @@ def _exceptions(
         if not parts:
             raise Unsettled("the analysed state does not exist in that interval")
         against = _first_run([p for p in parts if (p.unstable > 0 if stable else p.unstable == 0)])
-        if not against and any(part.unstable < 0 for part in parts):
-            message = "roots stay on the stability boundary, where linearising decides nothing"
-            raise Unsettled(message)
+        if not against and (neutral := [part.low for part in parts if part.unstable < 0]):
+            raise Unsettled(
+                f"from {branch.name} = {min(neutral):.3g} roots stay on the stability boundary, or "
+                "within their error of it, where linearising decides nothing"
+            )
         exists = min(p.low for p in parts), max(p.high or 0.0 for p in parts)
         findings.append((against and (max(low, against[0]), min(high, against[1])), exists))
     if not findings:

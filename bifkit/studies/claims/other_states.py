@@ -7,8 +7,9 @@ import numpy as np
 from bifkit.errors import BifkitError
 from bifkit.results.wording import assignments
 from bifkit.studies.claims.evidence import Evidence
-from bifkit.studies.claims.judge import Ruling, judge
+from bifkit.studies.claims.judge import judge
 from bifkit.studies.claims.language import Statement
+from bifkit.studies.claims.ruling import Ruling
 from bifkit.studies.claims.scope import Range
 
 

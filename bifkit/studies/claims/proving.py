@@ -2,7 +2,13 @@
 
 from functools import cache
 
-from bifkit.analytic.proofs.statements import Proof, prove_hopf, prove_no_crossing, prove_value
+from bifkit.analytic.proofs.statements import (
+    Proof,
+    prove_hopf,
+    prove_no_crossing,
+    prove_sign,
+    prove_value,
+)
 from bifkit.errors import NumericsError
 from bifkit.studies.claims.evidence import Evidence
 from bifkit.studies.claims.language import Call, Statement
@@ -33,6 +39,12 @@ class Prover:
         state = point.node.solution.state if point.node else evidence.choice.x
         place = point.value, point.omega or 0.0
         return prove_hopf(evidence.model, state, call.parameter, place, first=call.index == 1)
+
+    def sign(self, comparison: Statement) -> str:
+        """What can be proved about the order of two sides that need no special point."""
+        (left, right), evidence = comparison.operands, self._evidence
+        state = evidence.choice.x if comparison.needs_state else None
+        return prove_sign(evidence.model, state, left.value - right.value)
 
     def claim(self, statement: Statement, limits: Range | None) -> Proof:
         """What can be proved about the quantity that a claim is about."""

@@ -22,7 +22,8 @@ ENDS = "the branch ends within that range"
 class Scope:
     """One model's analysed state, and what the routes have found along each range."""
 
-    _cheap, _share = False, SHARE
+    brief, _share = False, SHARE
+    """If `brief`, each answer is taken the cheapest way."""
 
     def __init__(self, model: Model, choice: Choice | None = None) -> None:
         """A `choice` replaces the steady state that would be analysed."""
@@ -47,7 +48,7 @@ class Scope:
     def formula(self, branch: ContinuationRoute) -> FormulaRoute:
         """The formula route over the range of `branch`."""
         key = branch.name, branch.low, branch.high
-        return self._formulas.setdefault(key, FormulaRoute(self.choice, *key, self._cheap))
+        return self._formulas.setdefault(key, FormulaRoute(self.choice, *key, self.brief))
 
     def widening(self, name: str, reach: float = 0.0) -> list[Range]:
         """Ever wider ranges in which to search, all of which go past `reach`."""

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bifkit.model import Expr, evaluate, symbolic
-from bifkit.settings import LARGEST_MULTIPLIER, ROUNDING
+from bifkit.settings import LARGEST_MULTIPLIER, ROUNDING, TOLERANCES
 from bifkit.studies.claims.evidence import ON_CYCLES, Evidence, Search, Unsettled
-from bifkit.studies.claims.language import Call, Quantity
+from bifkit.studies.claims.hopf_section import HopfSection
+from bifkit.studies.claims.language import HOPF_SECTION, Call, Quantity
 from bifkit.studies.claims.scope import Range
 
 _ACCURACY = 1e-10  # The relative accuracy to which a state or a special point is taken to be known.
@@ -55,10 +56,7 @@ def value_of(
         searches[call.point] = search = evidence.search(call.point, limits, reach)
         if search.point is None:
             raise NoSuchPoint(call.point, search)
-        value = (search.point.omega or math.nan) if call.name == "omega" else search.point.value
-        numbers[symbol] = value
-        errors[symbol] = (ON_CYCLES if search.cycles else _ACCURACY) * abs(value)
-        errors[symbol] += _OF_RANGE * np.ptp(search.range) * (call.name != "omega")
+        numbers[symbol], errors[symbol] = _at_point(evidence, call, search)
     value = evaluate(quantity.value, numbers)
     if math.isnan(value):
         raise Unsettled("an expression in the claim has no real value here")
@@ -67,7 +65,32 @@ def value_of(
     return Value(value, float(np.nansum([abs(other - value) for other in moved])), searches)
 
 
+def hopf_section(evidence: Evidence, call: Call, search: Search) -> HopfSection:
+    """The coefficients at the Hopf point that a search has found."""
+    point = search.point
+    assert point is not None and point.omega
+    state = point.state() if point.state else point.node.solution.state if point.node else None
+    assert state is not None
+    return HopfSection(evidence.model, call.parameter, point.value, state, point.omega)
+
+
+def _at_point(evidence: Evidence, call: Call, search: Search) -> tuple[float, float]:
+    assert search.point is not None
+    if call.name in HOPF_SECTION:
+        value = hopf_section(evidence, call, search)[call.name]
+        return value, TOLERANCES.exact_routes * abs(value)
+    omega = search.point.omega or math.nan
+    value = {"omega": omega, "period": 2 * math.pi / omega}.get(call.name, search.point.value)
+    error = (ON_CYCLES if search.cycles else _ACCURACY) * abs(value)
+    return value, error + _OF_RANGE * float(np.ptp(search.range)) * (call == call.point)
+
+
 def _measure(evidence: Evidence, call: Call) -> tuple[float, float]:
+    if call.name == "R0":
+        from bifkit.studies.claims.reproduction import reproduction_number  # SymPy is slow to load.
+
+        value = reproduction_number(evidence.choice)
+        return value, _ACCURACY * value
     spectrum = evidence.spectrum
     if not len(spectrum.values):
         raise Unsettled("every state is fixed by a conserved quantity, so there are no roots")

@@ -4,6 +4,7 @@ The starts and the order of preference are those of `choose`, and the crossings 
 route. A row that would need any of their further steps is marked as not `clear`, and left to them.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +18,14 @@ from bifkit.continuation.steady_states import preference, search
 from bifkit.continuation.steady_states.multistart import equilibria
 from bifkit.model import Field, Laws, System, typical_sizes, wanted_state
 from bifkit.settings import TOLERANCES
-from bifkit.studies.claims.language import Call, Statement
+from bifkit.studies.claims.language import STABILITY, Call, Statement
+from bifkit.studies.claims.scope import Range
 from bifkit.studies.sweeping.job import Answers, Job
 
 _MOST_STATES = 12
 _ON_AXIS = 1e-7  # A root this near the axis, beside the largest, may be on it.
 _TIE = 1e-6  # Two sides of a comparison that agree to this share need their errors weighed.
 _SIGNS = {"<": -1, "<=": -1, ">": 1, ">=": 1}
-_STABILITY = ("stable", "unstable")
 
 
 class Batch:
@@ -69,9 +70,16 @@ class Batch:
         self.x[row[best]], self._matrices[row[best]] = x[best], matrices[best]
         floor = TOLERANCES.absent * typical_sizes(system, p, [self.x, initial])
         self.x[np.abs(self.x) < floor] = 0.0
+        self.found = row, x, picked
+        """The row of `p` to which each equilibrium belongs, itself, and whether it is analysed."""
+        self.exists = any_of(picked & allowed & smooth & ~(negative & model.nonnegative))
+        self.roots = np.full((len(p), roots.shape[1]), np.nan, dtype=complex)
+        """With the delays at zero."""
+        self.roots[row[best]] = roots[best]
 
     @cached_property
-    def _crossings(self) -> Crossings:
+    def crossings(self) -> Crossings:
+        """Where the one delay takes roots across the axis."""
         found = crossings(self._matrices[:, 0], self._matrices[:, 1])
         self.clear &= found.clear
         return found
@@ -80,19 +88,36 @@ class Batch:
     def unstable(self) -> Floats:
         """The count of unstable roots; NaN where it is too close to say."""
         if self.system.equations.delayed:
-            return self._crossings.unstable(self._lags[:, 1])
+            return self.crossings.unstable(self._lags[:, 1])
         return np.asarray(np.sum(np.linalg.eigvals(self._matrices[:, 0]).real > 0, axis=1), float)
 
-    def point(self, call: Call, highest: float) -> Floats:
-        """A Hopf point in the delay, or its frequency; NaN if there is none up to `highest`."""
-        delays, omegas = (table[:, call.index - 1] for table in self._crossings.delays(call.index))
-        value = delays / _delay_factor(self.system, call.parameter)
+    def reproduction_number(self) -> Floats:
+        """R₀; NaN where it is not defined."""
+        from bifkit.analytic.infection import Infection  # SymPy is slow to load.
+
+        infection, (row, x, picked) = Infection(self.system), self.found
+        order = np.lexsort([*infection.ranks(x, self.p[row], picked), row])
+        best = order[np.diff(row[order], prepend=-1) > 0]
+        best, values = (
+            best[~x[best][:, infection.infected].any(axis=1)],
+            np.full(len(self.p), np.nan),
+        )
+        values[row[best]] = infection.radius(x[best], self.p[row[best]])
+        self.clear &= np.isfinite(values)
+        return values
+
+    def value_of(self, call: Call, highest: float) -> Floats:
+        """R₀, a Hopf point or its frequency; NaN if there is no such point up to `highest`."""
+        if call.name == "R0":
+            return self.reproduction_number()
+        delays, omegas = (table[:, call.index - 1] for table in self.crossings.delays(call.index))
+        value = delays / delay_factor(self.system, call.parameter)
         return np.where(value <= highest, omegas if call.name == "omega" else value, np.nan)
 
     def measure(self, job: Job, sides: Field, answers: Answers) -> None:
         """Fill in `answers`. `sides` gives all operands from the state, parameters and calls."""
         calls, n, limits = job.calls.values(), self.system.n, job.limits
-        points = [self.point(call, limits[1] if limits else np.inf) for call in calls]
+        points = [self.value_of(call, limits[1] if limits else np.inf) for call in calls]
         values = iter(sides(np.column_stack([self.x, self.p, *points])).T)
         lacks = dict(zip(calls, np.isnan(points), strict=True))
         answers.numbers[:, :n] = self.x
@@ -111,7 +136,7 @@ class Batch:
 
     def _value(self, statement: Statement, sides: list[Floats]) -> Floats:
         """The measure, with 1 for true and 0 for false; NaN where it is too close to say."""
-        if statement.form in _STABILITY:
+        if statement.form in STABILITY:
             holds = (self.unstable == 0) == (statement.form == "stable")
             return np.where(np.isnan(self.unstable), np.nan, holds)
         if statement.form == "value":
@@ -121,29 +146,41 @@ class Batch:
 
 
 def applies(setting: Setting, job: Job) -> bool:
-    """Whether the free parameters change only numbers in smooth equations, and formulas suffice."""
+    """Whether a batch can give all the measures of a sweep."""
+    forms = {"value", *_SIGNS, *(STABILITY if len(setting.system.equations.past) <= 2 else ())}
+    return suits(setting) and all(
+        statement.form in forms and knows(setting.system, statement.calls.values(), job.limits)
+        for statement in job.statements
+    )
+
+
+def suits(setting: Setting) -> bool:
+    """Whether the free parameters change only numbers in smooth equations."""
     system, laws = setting.system, setting.laws
     equations, model = system.equations, system.model
     if system.periodic or equations.forced or equations.switches or laws.integral or laws.varies:
         return False
     words, free = equations.translator(), {equations.parameters[i] for i in system.free}
     hints = [model.equilibrium[model.states[i]].lstrip(" <>") for i, _, _ in wanted_state(model)]
-    forms = {statement.form for statement in job.statements}
-    return (
-        laws.count < system.n <= _MOST_STATES
-        and not any(words.expression(text).free_symbols & free for text in hints)
-        and forms <= {"value", *_SIGNS, *(_STABILITY if len(equations.past) <= 2 else ())}
-        and not (job.calls and job.limits and job.limits[0] > 0)
-        and all(
-            call.point.name == "hopf"
-            and _delay_factor(system, call.parameter) > 0
-            and only_delays(Laws(System(model, [call.parameter])))
-            for call in job.calls.values()
+    moved = any(words.expression(text).free_symbols & free for text in hints)
+    return laws.count < system.n <= _MOST_STATES and not moved
+
+
+def knows(system: System, calls: Iterable[Call], limits: Range | None) -> bool:
+    """Whether formulas suffice for the `calls`."""
+    return all(
+        call.name == "R0"
+        or (
+            call.name in ("hopf", "omega")
+            and not (limits and limits[0] > 0)
+            and delay_factor(system, call.parameter) > 0
+            and only_delays(Laws(System(system.model, [call.parameter])))
         )
+        for call in calls
     )
 
 
-def _delay_factor(system: System, name: str) -> float:
+def delay_factor(system: System, name: str) -> float:
     """The number by which a parameter gives the model's only delay; 0 if it does not."""
     equations = system.equations
     _, *delays = equations.past.constant_lags()

@@ -45,8 +45,7 @@ class Job:
     @property
     def calls(self) -> dict[Expr, Call]:
         """What the measures need computed, by the symbol that stands for it."""
-        sides = (side for statement in self.statements for side in statement.operands)
-        return {symbol: call for side in sides for symbol, call in side.calls.items()}
+        return {key: call for part in self.statements for key, call in part.calls.items()}
 
 
 @lru_cache(maxsize=16)
@@ -55,7 +54,9 @@ def _read(model: Model, measures: tuple[str, ...]) -> tuple[Statement, ...]:
     for measure in measures:
         text = placed(measure, f"the measure {quoted(measure)}")
         found.append(read_statement(model, text, values=True))
-        if found[-1].form == "=":
+        if found[-1].form == "implies":
+            raise error_at(text, "a theorem is about all parameter values; give it to check")
+        if any(atom.form == "=" for atom in found[-1].atoms()):
             raise error_at(text, "a measure is an expression or an inequality, with no '='")
     return tuple(found)
 

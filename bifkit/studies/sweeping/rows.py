@@ -13,12 +13,13 @@ from bifkit.model import Field, System
 from bifkit.studies.blas import single_threaded
 from bifkit.studies.claims.evidence import Evidence, OneRoute, Unsettled
 from bifkit.studies.claims.judge import judge
-from bifkit.studies.claims.language import Statement
+from bifkit.studies.claims.language import OF_SOLUTIONS, OF_STATES, Statement
 from bifkit.studies.claims.values import NoSuchPoint, value_of
 from bifkit.studies.sweeping.batch import Batch, applies
 from bifkit.studies.sweeping.job import ERROR, WARNING, Answers, Job
 
 SECONDS = 0.5  # How long a share should take: the most work that a kill can lose.
+_THOROUGH = (*OF_STATES, *OF_SOLUTIONS)
 _TURNS = threading.Lock()
 """Threads share compiled models, and would gain nothing by running Python side by side."""
 
@@ -100,7 +101,8 @@ def _reason(problem: Exception) -> str:
 
 
 def _value(evidence: Evidence, statement: Statement, job: Job) -> float:
-    if statement.form.endswith("critical"):  # Only continuation gives the criticality.
+    # Only continuation gives the criticality, and a brief search may miss a state or a start.
+    if any(a.form.endswith("critical") or a.form in _THOROUGH for a in statement.atoms()):
         evidence = Evidence(evidence.model, {})
     if statement.form != "exists" and not statement.parameter:
         values = [value_of(evidence, side, job.limits).value for side in statement.operands]
@@ -109,4 +111,4 @@ def _value(evidence: Evidence, statement: Statement, job: Job) -> float:
     ruling = judge(evidence, statement, job.limits, 0.0)
     if ruling.verdict == "undecided":
         raise Unsettled(ruling.explanation)
-    return float(ruling.verdict == "confirmed")
+    return float(ruling.verdict in ("confirmed", "supported"))
