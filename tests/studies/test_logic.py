@@ -2,6 +2,7 @@ import pytest
 from cases import example, model, verdict
 
 import bifkit
+from bifkit.studies.claims.language import read_statement
 
 
 @pytest.mark.parametrize(
@@ -67,3 +68,20 @@ def test_a_sweep_measures_joined_statements_but_no_theorem():
     assert found.values["stable and exists(x > 0)"].tolist() == [1, 0]
     with pytest.raises(bifkit.InputError, match="give it to check"):
         bifkit.sweep("hutchinson", {"tau": (1, 2, 2)}, "r > 0 implies stable")
+
+
+@pytest.mark.parametrize(
+    "says",
+    [
+        "not (r > 1 or tau < 2) and stable for 0 < tau < hopf(tau, 2)",
+        "-r^2/(tau*x) - (r - 1/tau) < (-r)^-2/tau/r implies exists(x > 0 and not x > 2)",
+    ],
+)
+def test_the_text_in_a_counterexamples_command_means_what_was_claimed(says):
+    def meaning(statement):
+        sides = [side.value for side in statement.operands]
+        return statement.form, statement.parameter, sides, [*map(meaning, statement.parts)]
+
+    subject = bifkit.load("hutchinson")
+    statement = read_statement(subject, says)
+    assert meaning(read_statement(subject, statement.text)) == meaning(statement)

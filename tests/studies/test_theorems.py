@@ -135,6 +135,7 @@ def test_a_hypothesis_that_nothing_meets_is_undecided(hypothesis, hint):
         ("(R0 > 1) + 1 > 0 implies stable", "character 5: expected a number here"),
         ("R0 > 1 implies unique(r > 0)", "character 16: unique takes a condition on the states"),
         ("R0 > 1 implies stable for 1 > tau < 2", "character 23: write stable for"),
+        ("R0 > 1 implies stable for (tau < 1 and stable)", "character 23: write stable for"),
         ("R0 > 1 implies stable for S < 2", "character 27: expected the name of a parameter"),
     ],
 )
@@ -212,6 +213,7 @@ def test_planted_false_theorems_are_refuted():
         verdicts.append(found.verdict)
         if found.verdict == "refuted":
             assert parts(**found.counterexample.parameters) == (True, False)
+    print(f"{verdicts.count('refuted')} of {len(verdicts)} refuted")
     assert "confirmed" not in verdicts
     assert verdicts.count("refuted") >= math.ceil(0.95 * len(verdicts))
 

@@ -47,7 +47,7 @@ def written(tree: Node, inside: str = "") -> str:
         sign = {"sum": " + ", "product": "*", "power": "^"}.get(kind) or f" {text or kind} "
         text = sign.join(parts).replace("+ -", "- ").replace("*1/", "/")
     loose = inside and _PRECEDENCE.index(kind) <= _PRECEDENCE.index(inside)
-    return f"({text})" if loose and (kind, inside) != ("and", "for") else text
+    return f"({text})" if loose else text
 
 
 class _Statements(Parser):

@@ -213,9 +213,12 @@ class _Reader:
             self.text, "write stable for tau < B, or unstable for A < tau < B", tree.at
         )
         bounds = where.operands if where.kind == "and" else (where,) * (where.kind != "name")
-        directions = {bound.text[:1] for bound in bounds if bound.kind == "compare"}
+        directions = {bound.text[:1] for bound in bounds}
         ordered = len(bounds) <= 2 and (not bounds or directions in ({"<"}, {">"}))
-        if word.kind != "name" or word.text not in STABILITY or not ordered:
+        compared = ordered and all(bound.kind == "compare" for bound in bounds)
+        if word.kind != "name" or word.text not in STABILITY or not compared:
+            raise usage
+        if bounds[1:] and written(bounds[0].operands[1]) != written(bounds[1].operands[0]):
             raise usage
         sides = [*bounds[0].operands, *(b.operands[1] for b in bounds[1:])] if bounds else [where]
         first_is_varied = sides[0].kind == "name" and (
