@@ -130,8 +130,7 @@ def _reproduction_number(choice: Choice) -> dict[str, Any]:
 def _derivation(choice: Choice, delay: str | None) -> dict[str, Any]:
     from bifkit.analytic.derivation.steps import derive  # SymPy is slow to load.
 
-    model, found = choice.model, [choice.problem.tidy(choice.x), *choice.others]
-    steps = derive(model, found, delay)
+    steps = derive(choice.model, choice.states, delay)
     numbers = [line.value for step in steps[1:] for line in step.lines if line.name == "R0"]
     return {"derivation": tuple(steps), "R0": numbers[0] if numbers else None}
 

@@ -30,14 +30,19 @@ def _system(model: Model, free: list[str]) -> System:
     return system
 
 
+def _enclosed(model: Model, state: Floats | None, value: Expr) -> Ball:
+    """An expression in the parameters and, if there is a `state`, the equilibrium next to it."""
+    system = System(model) if state is None else _system(model, [])
+    x = [exact(0.0)] * system.n if state is None else enclosures.equilibrium(system, state)
+    inputs = [*system.equations.states, *system.equations.parameters]
+    return Program(inputs, [value])([*x, *map(exact, system.p)])[0]
+
+
 def prove_value(model: Model, state: Floats, value: Expr) -> Proof:
     """Enclose an expression in the parameters and the equilibrium next to `state`."""
     try:
         with precise():
-            system = _system(model, [])
-            inputs = [*enclosures.equilibrium(system, state), *map(exact, system.p)]
-            equations = system.equations
-            (ball,) = Program([*equations.states, *equations.parameters], [value])(inputs)
+            ball = _enclosed(model, state, value)
             wording = "proved: the equilibrium exists, and the value is enclosed"
             return Proof(wording, decimals(ball))
     except NotApplicable as reason:
@@ -48,10 +53,7 @@ def prove_sign(model: Model, state: Floats | None, value: Expr) -> str:
     """Show the sign of the gap between two sides, at the equilibrium next to `state` if any."""
     try:
         with precise():
-            system = System(model) if state is None else _system(model, [])
-            x = [exact(0.0)] * system.n if state is None else enclosures.equilibrium(system, state)
-            inputs = [*system.equations.states, *system.equations.parameters]
-            (ball,) = Program(inputs, [value])([*x, *map(exact, system.p)])
+            ball = _enclosed(model, state, value)
     except NotApplicable as reason:
         return f"not proved: {reason}"
     if not (ball > 0 or ball < 0):

@@ -123,19 +123,16 @@ def _runnable(claim: "Verdict", model: str, given: dict[str, list[str] | None]) 
         return claim
     words = shlex.split(claim.counterexample.command)
     pairs = itertools.pairwise(words)
-    own = {(o, w.partition("=")[0]) for o, w in pairs if o in given}
-    valued = {name for option, name in own if option != "--equilibrium"}
-    kept = [
-        word
-        for option, items in given.items()
-        for item in items or ()
-        if (
-            option not in words
-            if option == "--equilibrium"
-            else item.partition("=")[0].strip() not in valued
-        )
-        for word in (option, item)
-    ]
+    valued = {word.partition("=")[0] for option, word in pairs if option in ("--set", "--tie")}
+
+    def replaced(option: str, item: str) -> bool:
+        """Whether the counterexample has its own value for this."""
+        if option == "--equilibrium":
+            return option in words
+        return item.partition("=")[0].strip() in valued
+
+    options_given = ((option, item) for option, items in given.items() for item in items or ())
+    kept = [word for pair in options_given if not replaced(*pair) for word in pair]
     command = shlex.join([*words[:2], model, *kept, *words[3:]])
     return replace(claim, counterexample=replace(claim.counterexample, command=command))
 

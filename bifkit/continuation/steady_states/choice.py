@@ -18,7 +18,7 @@ from bifkit.continuation.steady_states import preference, search
 from bifkit.continuation.steady_states.collocated import from_simulation, from_undelayed
 from bifkit.continuation.steady_states.multistart import Starts, solutions
 from bifkit.errors import InputError, NumericsError
-from bifkit.model import Model, System, typical_sizes, wanted_state
+from bifkit.model import Model, System, typical_sizes
 from bifkit.model.structure.symmetry import continuous_symmetry
 from bifkit.settings import GENERIC, ROUNDING, TOLERANCES
 
@@ -63,6 +63,11 @@ class Choice:
     def model(self) -> Model:
         """The model, at the values where this is the steady state."""
         return self.problem.setting.system.model
+
+    @property
+    def states(self) -> list[Floats]:
+        """Every steady state that was found, the analysed one first."""
+        return [self.problem.tidy(self.x), *self.others]
 
     def moved(self, model: Model, problem: Problem, x: Floats) -> "Choice":
         """The same steady state at other parameter values, where `x` solves `problem`."""
@@ -171,7 +176,7 @@ def choose(system: System) -> Choice:
             for c in others
             if c.stable
         ][:1]
-    asked = [i for i, sign, value in wanted_state(system.model) if (sign, value) == ("=", 0)]
+    asked = preference.wanted_absent(system.model)
     if missed := [i for i in asked if best.x[i] and system.model.nonnegative]:
         warnings.append(
             f"No steady state with {system.model.states[missed[0]]} = 0 was found, so the nearest "

@@ -18,6 +18,11 @@ def allowed(model: Model, x: Floats) -> Bools:
     return meets
 
 
+def wanted_absent(model: Model) -> list[int]:
+    """The states that `[equilibrium]` asks to be zero."""
+    return [i for i, sign, value in wanted_state(model) if (sign, value) == ("=", 0)]
+
+
 def ranks(
     model: Model,
     x: Floats,

@@ -38,7 +38,7 @@ def _listed(model: Model) -> Floats:
         choice = choose(System(model.replace(equilibrium={}) if model.equilibrium else model))
     except NumericsError:
         return np.empty((0, len(model.states)))
-    return np.array([choice.problem.tidy(choice.x), *choice.others])
+    return np.array(choice.states)
 
 
 class Condition:

@@ -124,7 +124,8 @@ def _trial(
         name: float(f"{model.parameters[name] * (1 + change * share):.{digits}g}")
         for name, share in zip(names, shares.tolist(), strict=True)
     }
-    for values in (moved, {name: v for name, v in moved.items() if name not in timing(model)}):
+    in_step = timing(model)
+    for values in (moved, {name: v for name, v in moved.items() if name not in in_step}):
         try:
             other = OneRoute(model.set(values), {})
             if statement.needs_state:

@@ -94,10 +94,11 @@ class Statement:
 
     def atoms(self) -> Iterator["Statement"]:
         """The statements that the connectives join."""
-        if self.form not in CONNECTIVES:
+        if self.form in CONNECTIVES:
+            for part in self.parts:
+                yield from part.atoms()
+        else:
             yield self
-        for part in self.parts if self.form in CONNECTIVES else ():
-            yield from part.atoms()
 
     @property
     def calls(self) -> dict[Expr, Call]:

@@ -30,7 +30,7 @@ def reproduction_number(choice: Choice) -> float:
     infection = Infection(system)
     if system.periodic:
         return _periodic(choice, infection)
-    if (free := infection.invaded([choice.problem.tidy(choice.x), *choice.others])) is None:
+    if (free := infection.invaded(choice.states)) is None:
         raise NumericsError(_NO_STATE)
     if math.isnan(value := float(infection.radius(free[None], system.p)[0])):
         raise NumericsError(f"{_NO_DECAY}, so R0 is not defined")

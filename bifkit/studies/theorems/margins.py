@@ -12,8 +12,9 @@ import numpy as np
 from bifkit import effort
 from bifkit.arrays import Bools, Complexes, Floats, Ints
 from bifkit.continuation.core.unknowns import Setting
+from bifkit.continuation.steady_states.preference import wanted_absent
 from bifkit.errors import BifkitError
-from bifkit.model import Expr, Field, Model, System, wanted_state
+from bifkit.model import Expr, Field, Model, System
 from bifkit.model.language.algebra import magnitude
 from bifkit.settings import EQUAL, NEGLIGIBLE, TINY, TOLERANCES
 from bifkit.studies.claims.evidence import Evidence, OneRoute
@@ -44,10 +45,9 @@ def _meant(model: Model, x: Floats, roots: Complexes) -> Bools:
     Nor may a population that is absent unasked be able to invade. The state that it leads to is
     then the one meant, and is only too small or too large to have been found.
     """
-    asked = [i for i, sign, value in wanted_state(model) if (sign, value) == ("=", 0)]
     invaded = (x == 0).any(axis=1) & ((roots.real > 0) & (roots.imag == 0)).any(axis=1)
     unfit = (x < 0).any(axis=1) | (invaded & (not model.equilibrium))
-    return np.asarray(~x[:, asked].any(axis=1) & ~(unfit & model.nonnegative))
+    return np.asarray(~x[:, wanted_absent(model)].any(axis=1) & ~(unfit & model.nonnegative))
 
 
 class Margins:

@@ -53,8 +53,9 @@ class Theorem:
         search, doubts, sought = Search(self.margins, self.region), [], False
         for suspects in search.stages():
             for values in suspects[:_EXAMINED]:
-                found = self._examined(self._simplified(values))
-                found = found if found and found.verdict == "refuted" else self._examined(values)
+                found = self._examined(short := self._simplified(values))
+                if not (found and found.verdict == "refuted") and (short != values).any():
+                    found = self._examined(values)
                 if found and found.verdict == "refuted":
                     return found
                 doubts += [found] if found else []
@@ -174,7 +175,6 @@ class Theorem:
 
 def _misses_nothing(evidence: Evidence) -> bool:
     """Far from the model's values the usual search can miss the state that should be analysed."""
-    choice, states = evidence.choice, all_states(evidence.model)[0]
-    listed = np.array([choice.problem.tidy(choice.x), *choice.others])
+    states, listed = all_states(evidence.model)[0], np.array(evidence.choice.states)
     same = np.isclose(states[:, None], listed, rtol=SIGNIFICANT, atol=0.0)
     return bool(same.min(axis=2).max(axis=1).all())
